@@ -19,7 +19,7 @@ import numpy as np
 from streamz import Stream
 
 import pqiflow
-from pqiflow.nodes.flickermeter import Flickermeter
+from pqiflow.nodes.meter.flickermeter import Flickermeter
 
 TOLERANCE_PERCENT = {"pinst": 8, "pst": 5}
 MEASURED_S = {"pinst": 10, "pst": 600}

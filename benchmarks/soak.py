@@ -32,7 +32,7 @@ class Reading(NamedTuple):
 def serve(parent: Connection, signal_s: float, speed: float) -> None:
     """Run the default graph on the demo scenario, and stop for the parent at each check."""
     import pqiflow
-    from pqiflow.sinks.dashboard import Dashboard
+    from pqiflow.screens.sinks.dashboard import Dashboard
     from pqiflow.sources.simulator import Simulator
 
     source = Simulator(scenario="demo", repeat=True)

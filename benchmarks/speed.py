@@ -10,7 +10,7 @@ from functools import partial
 
 import pqiflow
 from benchmarks.peer import race, run_peer
-from pqiflow.sources.simulation.scenario import scenario_path
+from pqiflow.simulation.scenario import scenario_path
 
 WHOLE_BLOCK_S = 10.0  # the peer gains nothing from longer blocks
 

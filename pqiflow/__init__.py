@@ -6,22 +6,21 @@ The names in `__all__` are the public interface. Every module is private.
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from pqiflow._version import __version__ as __version__
 from pqiflow.graph import stream_methods as _stream_methods
 
 if TYPE_CHECKING:
     from pqiflow.api import analyze
-    from pqiflow.dsp.wavelets import design_wavelet
+    from pqiflow.dsp.wavelets.filters import design_wavelet
     from pqiflow.errors import PqiflowError, PqiflowWarning
+    from pqiflow.formats.reading import read
     from pqiflow.frames import Samples, Supply, Table
     from pqiflow.graph.pipeline import Pipeline
     from pqiflow.node import Node, Sink, Source, flush
     from pqiflow.recording import Recording
     from pqiflow.result import Result
     from pqiflow.settings import setting
-    from pqiflow.sources.files import read
-    from pqiflow.sources.simulation import simulate
-
-__version__ = "0.1.0"
+    from pqiflow.simulation import simulate
 
 _stream_methods.install()
 
@@ -39,11 +38,11 @@ _MODULE_OF = {
     "Supply": "frames",
     "Table": "frames",
     "analyze": "api",
-    "design_wavelet": "dsp.wavelets",
+    "design_wavelet": "dsp.wavelets.filters",
     "flush": "node",
-    "read": "sources.files",
+    "read": "formats.reading",
     "setting": "settings",
-    "simulate": "sources.simulation",
+    "simulate": "simulation",
 }
 
 __all__ = [

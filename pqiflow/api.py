@@ -103,7 +103,7 @@ def _as_list(recordings: Any) -> list[Readable]:
 
 
 def _check_read_options(options: Mapping[str, Any], items: list[Readable]) -> None:
-    from pqiflow.sources.files import read
+    from pqiflow.formats.reading import read
 
     if items and all(isinstance(item, BaseRecording) for item in items):
         raise PqiflowError("read_options are for paths. A Recording has been read already.")

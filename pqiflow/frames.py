@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 Floats = NDArray[np.floating[Any]]
+Columns = dict[str, NDArray[Any]]
 Complexes = NDArray[np.complexfloating[Any, Any]]
 
 PHASES_OF_WIRING = {"1p2w": 1, "1p3w": 2, "3p3w": 3, "3p4w": 3}

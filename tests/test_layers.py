@@ -13,16 +13,19 @@ PACKAGE = Path(pqiflow.__file__).parent
 LAYERS = [
     {"__main__"},
     {"cli"},
-    {"api", "gnuradio"},
+    {"api", "signal", "gnuradio"},
     {"cluster"},
     {"graph"},
+    {"screens"},
     {"sources", "sinks"},
+    {"formats"},
     {"nodes"},
+    {"channels", "simulation", "compliance"},
     {"node", "recording", "result"},
     {"indices"},
     {"dsp"},
     {"frames", "settings"},
-    {"errors"},
+    {"errors", "_version"},
 ]
 DEPTH = {name: depth for depth, layer in enumerate(LAYERS) for name in layer}
 
@@ -51,7 +54,7 @@ def breaches(source, relative_path):
             allowed = own not in PURE or top not in NOT_FOR_PURE
         else:
             # A public name, taken from the package itself, would hide the layer that it is from.
-            allowed = other in (own, "__version__") or DEPTH.get(other, -1) > DEPTH[own]
+            allowed = other == own or DEPTH.get(other, -1) > DEPTH[own]
         if not allowed:
             found.append(f"{relative_path} imports {name}")
     return found

@@ -5,7 +5,7 @@ import pytest
 
 from pqiflow import PqiflowError, Recording
 from pqiflow.sources.recording import Recording as RecordingSource
-from tests.sources.files.makers import mains
+from tests.formats.makers import mains
 
 TRUE = mains(np.arange(400) / 4000, 60)
 U, I = TRUE[:3], TRUE[3:]  # noqa: E741

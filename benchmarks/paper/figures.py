@@ -14,7 +14,7 @@ from scipy.signal import freqz, hilbert
 
 import pqiflow
 from benchmarks.paper.published import COLOURS, GRAPHS, Case, estimate
-from pqiflow.dsp.wavelets import NARROW, packet_gain, scaling_gain
+from pqiflow.dsp.wavelets.filters import NARROW, packet_gain, scaling_gain
 from pqiflow.indices.catalogue import describe
 
 _FILTER_FS = 1600.0

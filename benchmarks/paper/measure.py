@@ -11,7 +11,7 @@ from tqdm import tqdm
 import pqiflow
 from benchmarks.paper.published import GRAPHS, WINDOW_S, Case, estimate
 from pqiflow.indices.ieee1459 import indices_from_phasors
-from pqiflow.sources.simulation.recordings import LazySimulation
+from pqiflow.simulation.recordings import LazySimulation
 
 FLOOR = "floor"
 

@@ -8,8 +8,8 @@ from dataclasses import replace
 from pathlib import Path
 
 from pqiflow.errors import PqiflowError
-from pqiflow.sinks._attach import Output, check_outputs
-from pqiflow.sinks._files import check_distinct, check_writable
+from pqiflow.formats.safe_files import check_distinct, check_writable
+from pqiflow.graph.outputs import Output, check_outputs
 
 NAME = "{name}"
 

@@ -17,8 +17,8 @@ from pqiflow.cluster.batch import Batch
 from pqiflow.cluster.checkpoint import Checkpoint, describe_files
 from pqiflow.cluster.connection import ClusterLost
 from pqiflow.errors import PqiflowError
+from pqiflow.graph.outputs import Output, attach_outputs
 from pqiflow.graph.plan import load_plan
-from pqiflow.sinks._attach import Output, attach_outputs
 from pqiflow.sinks.summary import Summary
 
 _CHECKPOINT_FOLDER = ".pqiflow-checkpoint"

@@ -32,10 +32,10 @@ def run(args: argparse.Namespace) -> None:
             print(f"{name:12}{' '.join(read_graph_file(path).description.split())}")
         return
 
+    from pqiflow.formats.safe_files import check_distinct, replacing
     from pqiflow.graph import drawing, svg
     from pqiflow.graph.pipeline import Pipeline
     from pqiflow.graph.plan import load_plan
-    from pqiflow.sinks._files import check_distinct, replacing
 
     plan = load_plan(**graph_options(args))
     Pipeline(plan)  # lets each node check its settings against each other

@@ -9,8 +9,8 @@ from pqiflow.cli.options import add_reading_options, reading_options
 from pqiflow.errors import PqiflowError
 
 if TYPE_CHECKING:
-    from pqiflow.sources.files import FileRecording
-    from pqiflow.sources.files.contents import Contents
+    from pqiflow.formats.contents import Contents
+    from pqiflow.formats.reading import FileRecording
 
 HELP = "show a file's channels, rate and length, and what analyze would choose"
 
@@ -26,8 +26,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     """Print the description. A file that only needs options is described, with what it needs."""
-    from pqiflow.sources.files import FileRecording
-    from pqiflow.sources.files.formats import read_contents, reading
+    from pqiflow.formats.detection import read_contents, reading
+    from pqiflow.formats.reading import FileRecording
 
     options = reading_options(args)
     recording, needs = None, ""
@@ -52,7 +52,7 @@ def run(args: argparse.Namespace) -> int:
 def _facts(
     contents: "Contents", recording: "FileRecording | None", options: dict[str, Any]
 ) -> Iterator[tuple[str, str]]:
-    from pqiflow.sources.files.timing import find_grid
+    from pqiflow.formats.time_axis.timing import find_grid
 
     yield "File", ", ".join(path.name for path in contents.files)
     yield "Format", contents.format

@@ -8,7 +8,7 @@ import sys
 import warnings
 from collections.abc import Sequence
 
-from pqiflow import __version__
+from pqiflow._version import __version__
 from pqiflow.cli.messages import BAD_INPUT, INTERRUPTED, print_error, show_warning
 from pqiflow.errors import PqiflowError, PqiflowWarning, nearest_choice
 

@@ -54,7 +54,7 @@ def run(args: argparse.Namespace) -> None:
 
 
 def _check_paths(plan: "Plan") -> None:
-    from pqiflow.sinks._files import check_distinct
+    from pqiflow.formats.safe_files import check_distinct
 
     def paths(names: list[str]) -> list[Path]:
         given = [plan.steps[name].settings.get("path") for name in names]

@@ -11,7 +11,7 @@ from pqiflow.cli.stopping import interrupt_on_signal
 from pqiflow.errors import PqiflowError
 
 if TYPE_CHECKING:
-    from pqiflow.sources.simulation.recordings import LazySimulation
+    from pqiflow.simulation.recordings import LazySimulation
 
 HELP = "write a simulated waveform and, on request, its true indices"
 
@@ -55,9 +55,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from pqiflow.sinks._waveforms import write_waveform
-    from pqiflow.sources.simulation.recordings import LazySimulation
-    from pqiflow.sources.simulation.scenario import scenario_path
+    from pqiflow.formats.writing import write_waveform
+    from pqiflow.simulation.recordings import LazySimulation
+    from pqiflow.simulation.scenario import scenario_path
 
     if args.scenario is None:
         _list_scenarios(args)
@@ -84,7 +84,7 @@ def run(args: argparse.Namespace) -> None:
 
 
 def _list_scenarios(args: argparse.Namespace) -> None:
-    from pqiflow.sources.simulation.scenario import load_scenario, shipped_scenarios
+    from pqiflow.simulation.scenario import load_scenario, shipped_scenarios
 
     names = shipped_scenarios()
     if args.out or args.truth or args.show:
@@ -94,8 +94,8 @@ def _list_scenarios(args: argparse.Namespace) -> None:
 
 
 def _check_targets(args: argparse.Namespace, scenario_file: Path) -> None:
-    from pqiflow.sinks._files import check_distinct, check_writable
-    from pqiflow.sinks._waveforms import files_written
+    from pqiflow.formats.safe_files import check_distinct, check_writable
+    from pqiflow.formats.writing import files_written
 
     if not args.out and not args.truth:
         raise PqiflowError("Say what to write: --out FILE for the samples, or --truth FILE.")
@@ -133,7 +133,7 @@ def _write_truth(recording: "LazySimulation", target: str) -> None:
 
 
 def _print_samples(recording: "LazySimulation", *, raw: bool, realtime: bool) -> None:
-    from pqiflow.sinks._waveforms import csv_pieces, raw_pieces
+    from pqiflow.formats.writing import csv_pieces, raw_pieces
 
     block_s = round(_PACED_BLOCK_S * recording.fs) / recording.fs if realtime else None
     began = time.monotonic()

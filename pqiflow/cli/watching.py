@@ -50,8 +50,8 @@ def watch(
     """
     from pqiflow.graph.collecting import noting_warnings
     from pqiflow.graph.file import DEFAULT_GRAPH
+    from pqiflow.graph.outputs import attach_outputs
     from pqiflow.graph.pipeline import Pipeline
-    from pqiflow.sinks._attach import attach_outputs
     from pqiflow.sinks.summary import Summary
 
     if args.duration is not None and not 0 < args.duration < math.inf:
@@ -68,7 +68,7 @@ def watch(
     sinks = attach_outputs(ends, args.out, rotate_s=args.rotate_s, inputs=inputs, title=title)
     summary = Summary(output)
     if dashboard:
-        from pqiflow.sinks.dashboard import Dashboard
+        from pqiflow.screens.sinks.dashboard import Dashboard
 
         page = {"port": args.port, "host": args.host or "127.0.0.1", "title": title}
         sinks.append(Dashboard(source, output, open_browser=not args.no_browser, **page))

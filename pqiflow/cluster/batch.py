@@ -179,7 +179,7 @@ class _Dispatcher:
 def _open(item: Readable, read_options: Mapping[str, Any]) -> BaseRecording:
     if isinstance(item, BaseRecording):
         return item
-    from pqiflow.sources.files import open_recording
+    from pqiflow.formats.reading import open_recording
 
     return open_recording(item, **read_options)
 

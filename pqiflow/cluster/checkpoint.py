@@ -14,7 +14,7 @@ from typing import IO, Any
 
 import numpy as np
 
-from pqiflow import __version__
+from pqiflow._version import __version__
 from pqiflow.cluster.pieces import Piece
 from pqiflow.frames import Supply, Table
 from pqiflow.graph.plan import Plan

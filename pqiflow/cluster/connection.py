@@ -8,7 +8,7 @@ from contextlib import ExitStack, contextmanager
 from functools import partial
 from typing import Any
 
-from pqiflow import __version__
+from pqiflow._version import __version__
 from pqiflow.errors import PqiflowError, import_extra
 
 _CONNECT_TIMEOUT_S = 10

@@ -13,10 +13,10 @@ from streamz import Stream
 
 from pqiflow.errors import PqiflowError, nearest_choice
 from pqiflow.frames import Floats, Samples, Table
+from pqiflow.graph.outputs import attach_outputs
 from pqiflow.graph.pipeline import Pipeline
 from pqiflow.node import Sink, abort
 from pqiflow.recording import check_start_time
-from pqiflow.sinks._attach import attach_outputs
 from pqiflow.sources._live.assembler import Assembler
 from pqiflow.sources._live.reader import Header
 
@@ -127,7 +127,7 @@ class Analyzer(gr.basic_block):
         self._sinks: list[Any] = [n for n in pipeline.nodes.values() if isinstance(n, Sink)]
         self._sinks += outputs
         if self._dashboard:
-            from pqiflow.sinks.dashboard import Dashboard
+            from pqiflow.screens.sinks.dashboard import Dashboard
 
             self._sinks.append(Dashboard(pipeline.input, pipeline.output, port=self._port))
 

@@ -13,7 +13,7 @@ from pqiflow.frames import Supply, Table
 from pqiflow.graph.file import INPUT, GraphName
 from pqiflow.graph.plan import FrameTypes, Plan, load_plan
 from pqiflow.node import Node, Source, abort, flush, roots_of, run_sources
-from pqiflow.nodes.label import Label
+from pqiflow.nodes.basic.label import Label
 
 
 class Pipeline:

@@ -12,7 +12,16 @@ if TYPE_CHECKING:
     from pqiflow.node import Node
 
 ENTRY_POINT_GROUP = "pqiflow.nodes"
-_PACKAGES = ("pqiflow.sources", "pqiflow.nodes", "pqiflow.sinks")
+_PACKAGES = (
+    "pqiflow.sources",
+    "pqiflow.nodes.method",
+    "pqiflow.nodes.transients",
+    "pqiflow.nodes.baselines",
+    "pqiflow.nodes.meter",
+    "pqiflow.nodes.basic",
+    "pqiflow.sinks",
+    "pqiflow.screens.sinks",
+)
 
 
 def node_class(type_name: str) -> type["Node"]:

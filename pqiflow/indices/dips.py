@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pqiflow.dsp.half_cycle_rms import HalfCycles
+from pqiflow.dsp.meter.half_cycle_rms import HalfCycles
 from pqiflow.frames import Floats
 
 # An event goes on through missing samples for this long. A longer gap cuts it short.

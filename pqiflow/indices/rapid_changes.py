@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from pqiflow.dsp.half_cycle_rms import HalfCycles
+from pqiflow.dsp.meter.half_cycle_rms import HalfCycles
 from pqiflow.frames import Floats
 from pqiflow.indices.dips import Levels
 

@@ -1,1 +1,1 @@
-"""Private: the processing nodes. Each plainly named module is one node type."""
+"""Private: the processing nodes. Each plainly named module in a subfolder is one node type."""

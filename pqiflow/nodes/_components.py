@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pqiflow.dsp.bands import harmonic_orders
+from pqiflow.dsp.wavelets.bands import harmonic_orders
 from pqiflow.frames import COMPONENT_COLUMNS, Complexes, Floats, Supply, Table
 from pqiflow.nodes._frames import Phasors
 

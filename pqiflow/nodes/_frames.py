@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pqiflow.dsp.bands import Bands, harmonic_orders
-from pqiflow.dsp.spectrum import FADE_SHARE, Spectrum, continued, faded_spectrum
-from pqiflow.dsp.steps import Disturbance
-from pqiflow.dsp.tones import Fit, Tones, Tuning, channel_rms
-from pqiflow.dsp.tracks import Track
+from pqiflow.dsp.tones.model import Fit, Tones, Tuning, channel_rms
+from pqiflow.dsp.tones.steps import Disturbance
+from pqiflow.dsp.tones.tracks import Track
+from pqiflow.dsp.wavelets.bands import Bands, harmonic_orders
+from pqiflow.dsp.wavelets.spectrum import FADE_SHARE, Spectrum, continued, faded_spectrum
 from pqiflow.errors import PqiflowError
 from pqiflow.frames import Complexes, Floats, Frame
 

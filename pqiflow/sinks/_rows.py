@@ -1,19 +1,15 @@
 """What the sinks that store or send rows have in common."""
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import NDArray
 from streamz import Stream
 
-from pqiflow.frames import Floats, Supply, Table
+from pqiflow.frames import Columns, Floats, Supply, Table
 from pqiflow.node import roots_of
 from pqiflow.result import instant_column
 
 # Of the layout of CSV and Parquet files and MQTT messages. New columns do not raise it.
 FORMAT_VERSION = 1
-
-Columns = dict[str, NDArray[Any]]
 
 
 def instants_s(table: Table) -> Floats | None:

@@ -14,11 +14,11 @@ from typing import ClassVar, Protocol
 import numpy as np
 
 from pqiflow.errors import PqiflowError, PqiflowWarning
+from pqiflow.formats.safe_files import check_writable, explaining_failure, set_aside
 from pqiflow.frames import COMPONENT_COLUMNS, EVENT_COLUMNS, Supply, Table
 from pqiflow.node import Sink
 from pqiflow.result import joined, selected
 from pqiflow.settings import setting
-from pqiflow.sinks._files import check_writable, explaining_failure, set_aside
 from pqiflow.sinks._rows import can_be_repeated, instants_s
 
 STANDARD_OUTPUT = "-"

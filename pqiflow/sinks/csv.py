@@ -5,9 +5,9 @@ import sys
 from pathlib import Path
 from typing import ClassVar
 
+from pqiflow.formats.safe_files import StagedFile
+from pqiflow.formats.tables.csv_writer import csv_header, csv_rows
 from pqiflow.frames import Table
-from pqiflow.sinks._csv_text import csv_header, csv_rows
-from pqiflow.sinks._files import StagedFile
 from pqiflow.sinks._rows import with_context
 from pqiflow.sinks._table_file import STANDARD_OUTPUT, TableFile, Writer
 

@@ -6,11 +6,11 @@ import shutil
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar
 
-from pqiflow import __version__
+from pqiflow._version import __version__
 from pqiflow.errors import PqiflowError
+from pqiflow.formats.safe_files import StagedFile, hidden_beside, is_device
 from pqiflow.frames import Table
 from pqiflow.indices.catalogue import describe
-from pqiflow.sinks._files import StagedFile, hidden_beside, is_device
 from pqiflow.sinks._rows import FORMAT_VERSION, utc_offset, with_context
 from pqiflow.sinks._table_file import STANDARD_OUTPUT, TableFile, Writer
 

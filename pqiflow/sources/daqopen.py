@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from pqiflow.channels import Channel
 from pqiflow.errors import PqiflowError, PqiflowWarning
 from pqiflow.frames import Floats
 from pqiflow.recording import check_rate
@@ -18,7 +19,6 @@ from pqiflow.sources._live.interleaved import deinterleave, number_type
 from pqiflow.sources._live.reader import Chunk, Connection, Header
 from pqiflow.sources._live.source import TIMEOUT_S, LiveSource
 from pqiflow.sources._live.zeromq import messages
-from pqiflow.sources.channels import Channel
 
 
 @dataclass(frozen=True)

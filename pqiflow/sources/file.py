@@ -4,10 +4,10 @@ import warnings
 from collections.abc import Iterator
 
 from pqiflow.errors import PqiflowWarning
+from pqiflow.formats.reading import FileRecording, open_recording
 from pqiflow.frames import PHASES_OF_WIRING, Samples
 from pqiflow.node import Source
 from pqiflow.settings import setting
-from pqiflow.sources.files import FileRecording, open_recording
 
 _NOT_FOR_READING = ("path", "block_s", "first_sample", "stop_sample")
 

@@ -9,18 +9,18 @@ from typing import NamedTuple
 import numpy as np
 
 from pqiflow.errors import PqiflowError
-from pqiflow.recording import check_rate
-from pqiflow.settings import setting
-from pqiflow.sources._live.capture import capture
-from pqiflow.sources._live.reader import Chunk, Connection, Header
-from pqiflow.sources._live.source import TIMEOUT_S, LiveSource
-from pqiflow.sources._sampled_values import (
+from pqiflow.formats.sampled_values.packets import (
     CHANNELS,
     ETHER_TYPE,
     STANDARD_RATES_HZ,
     decode_frame,
     rate_from_wrap,
 )
+from pqiflow.recording import check_rate
+from pqiflow.settings import setting
+from pqiflow.sources._live.capture import capture
+from pqiflow.sources._live.reader import Chunk, Connection, Header
+from pqiflow.sources._live.source import TIMEOUT_S, LiveSource
 
 _SURVEY_S = 0.1  # every stream on the network shows itself in this time
 _LONGEST_SURVEY_S = 2.5  # the counter starts again twice in this time

@@ -9,9 +9,9 @@ from pqiflow.errors import PqiflowError, nearest_choice
 from pqiflow.frames import Floats, Samples
 from pqiflow.node import Source
 from pqiflow.settings import setting
-from pqiflow.sources.simulation.parts import Component, Dip, Span, Step
-from pqiflow.sources.simulation.scenario import build_part, load_scenario
-from pqiflow.sources.simulation.synthesis import Synthesizer
+from pqiflow.simulation.parts import Component, Dip, Span, Step
+from pqiflow.simulation.scenario import build_part, load_scenario
+from pqiflow.simulation.synthesis import Synthesizer
 
 _LONGEST_WAIT_S = 0.05
 _INJECTED_DURATION_S = {"dip": 0.2, "step": 2.0, "interharmonic": 4.0}

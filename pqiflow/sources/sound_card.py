@@ -3,11 +3,11 @@
 import time
 from types import ModuleType
 
+from pqiflow.channels.names import FULL_SCALE
 from pqiflow.errors import PqiflowError, import_extra
 from pqiflow.settings import setting
 from pqiflow.sources._live.reader import TICK_S, Chunk, Connection, Header
 from pqiflow.sources._live.source import CHANNELS, TIMEOUT_S, LiveSource
-from pqiflow.sources.channels.names import FULL_SCALE
 
 _BUFFER_S = 0.5  # asked of the driver, so that a busy moment loses nothing
 

@@ -2,7 +2,7 @@ import re
 
 import numpy as np
 
-from tests.sources.files.makers import NAMES, mains, write_comtrade
+from tests.formats.makers import NAMES, mains, write_comtrade
 
 STORED = np.rint(mains(np.arange(800) / 4000) / 0.02)
 

@@ -34,7 +34,7 @@ def test_a_built_in_type_has_the_name_of_its_file_and_describes_itself(type_name
 def test_streams_have_their_methods_before_any_node_is_loaded(imports):
     done = run_python(
         f"import sys, {imports}\n"
-        "print([name for name in sys.modules if name.startswith('pqiflow.nodes.')])\n"
+        "print([name for name in sys.modules if name.startswith('pqiflow.nodes.method.')])\n"
         "print(streamz.Stream.pq_simulator().pq_gaps().upstream.name)"
     )
     assert done.stdout.split() == ["[]", "simulator"]

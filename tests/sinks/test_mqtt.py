@@ -17,7 +17,7 @@ from streamz import Stream
 
 from pqiflow import PqiflowError, PqiflowWarning, Supply, Table, flush
 from pqiflow.frames import event_table
-from pqiflow.sinks._attach import attach_outputs
+from pqiflow.graph.outputs import attach_outputs
 from pqiflow.sinks.mqtt import Mqtt
 
 paho = pytest.importorskip("paho.mqtt.client")

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from pqiflow.channels import choose_channels, clipping_warnings, field_warnings
 from pqiflow.dsp.nominal import find_nominal_frequency, probe_spans
 from pqiflow.errors import PqiflowError, PqiflowWarning
 from pqiflow.frames import Floats, Samples, Supply
 from pqiflow.recording import NO_MAINS, check_nominal_frequency
 from pqiflow.sources._live.reader import Header
-from pqiflow.sources.channels import choose_channels, clipping_warnings, field_warnings
 
 _OPENING_S = 0.4  # enough to find the nominal frequency and to check the connections
 _LONGEST_OPENING_S = 10.0

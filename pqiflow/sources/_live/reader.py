@@ -7,13 +7,13 @@ from contextlib import closing
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 
+from pqiflow.channels import Channel
 from pqiflow.errors import PqiflowError
 from pqiflow.frames import Floats
 from pqiflow.node import Health
 from pqiflow.recording import check_rate
 from pqiflow.sources._live.inbox import Inbox
 from pqiflow.sources._live.timeline import Timeline, steady_time_s
-from pqiflow.sources.channels import Channel
 
 TICK_S = 0.1  # the longest that the thread waits without looking up
 

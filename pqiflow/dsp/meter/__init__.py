@@ -1,0 +1,1 @@
+"""The signal processing of the IEC 61000 meter."""

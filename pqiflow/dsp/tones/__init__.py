@@ -1,0 +1,1 @@
+"""The tone model: estimating, tracking and cutting at steps."""

@@ -1,0 +1,1 @@
+"""The paper's two filter stages and the analytic signal."""

@@ -1,0 +1,161 @@
+"""Which reader takes a file: by its name, by its first bytes, or as a plug-in."""
+
+import importlib
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from importlib import metadata
+from pathlib import Path
+
+from pqiflow.errors import PqiflowError
+from pqiflow.formats.arrays.named import array_contents
+from pqiflow.formats.comtrade.reader import sibling
+from pqiflow.formats.contents import Contents
+from pqiflow.formats.tables.layout import NoTableError
+
+PLUG_IN_GROUP = "pqiflow.readers"
+
+
+@dataclass(frozen=True)
+class _Format:
+    title: str
+    reader: str  # module and function, imported when needed
+    suffixes: tuple[str, ...]
+    signatures: tuple[bytes, ...] = ()
+
+    def read(self, path: Path, encoding: str | None) -> Contents:
+        module, _, function = self.reader.partition(":")
+        return getattr(importlib.import_module(f"{__package__}.{module}"), function)(path, encoding)
+
+
+_PCAP_SIGNATURES = tuple(
+    map(bytes.fromhex, ("d4c3b2a1", "a1b2c3d4", "4d3cb2a1", "a1b23c4d", "0a0d0d0a"))
+)
+_COMTRADE = _Format(
+    "COMTRADE", "comtrade.reader:read_comtrade", (".cfg", ".dat", ".cff"), (b"--- file",)
+)
+_TEXT = _Format("delimited text", "tables.delimited:read_delimited", (".csv", ".tsv", ".txt"))
+_WORKBOOK = _Format("Excel", "tables.workbook:read_workbook", (".xlsx", ".xlsm"))
+_ARCHIVE = _Format("NumPy archive", "arrays.numpy_files:read_npz", (".npz",))
+_FORMATS = (
+    _COMTRADE,
+    _TEXT,
+    _WORKBOOK,
+    _Format(
+        "MATLAB", "arrays.matlab:read_matlab", (".mat",), (b"MATLAB 5.0 MAT", b"MATLAB 7.3 MAT")
+    ),
+    _Format("NumPy array", "arrays.numpy_files:read_npy", (".npy",), (b"\x93NUMPY",)),
+    _ARCHIVE,
+    _Format("Parquet", "tables.parquet:read_parquet", (".parquet", ".pq"), (b"PAR1",)),
+    _Format(
+        "Sampled Values",
+        "sampled_values.pcap:read_capture",
+        (".pcap", ".pcapng", ".cap"),
+        _PCAP_SIGNATURES,
+    ),
+    _Format("TDMS", "tdms:read_tdms", (".tdms",), (b"TDSm",)),
+    _Format("WAV", "wav:read_wav", (".wav",), (b"RIFF", b"RF64")),
+)
+_ADVICE_BY_SIGNATURE = {
+    b"\xd0\xcf\x11\xe0": "It is an old or password-protected Office file: save it as .xlsx or CSV.",
+    b"\x1f\x8b": "It is compressed: unpack it first.",
+    b"PK\x03\x04": "It is a zip archive: unpack it first.",
+}
+
+
+@contextmanager
+def reading(path: Path) -> Iterator[None]:
+    """Make whatever goes wrong with a file an error that starts with its name."""
+    try:
+        yield
+    except PqiflowError as error:
+        raise PqiflowError(f"{path.name or path}: {error}") from error.__cause__
+    except Exception as error:
+        if isinstance(error, OSError) and error.strerror and error.filename:
+            raise PqiflowError(f"{path}: {error.strerror}.") from error
+        if isinstance(error, MemoryError):
+            advice = "There is not enough memory for it. `pqiflow analyze` reads in blocks."
+            raise PqiflowError(f"{path.name}: {advice}") from error
+        # The libraries behind the formats fail on damage in ways of their own.
+        cause = f"{type(error).__name__}: {' '.join(str(error).split())[:200]}"
+        raise PqiflowError(
+            f"{path.name}: It is damaged, or not what its name says ({cause})."
+        ) from error
+
+
+def read_contents(path: Path, encoding: str | None = None) -> Contents:
+    """Return what the file holds. Call it within `reading`."""
+    if path.is_dir():
+        raise PqiflowError("It is a folder. Name the files in it.")
+    if path.exists() and not path.is_file():
+        raise PqiflowError("It is a pipe or a device. Stream those with `pqiflow live -`.")
+    with path.open("rb") as file:
+        head = file.read(512)
+    suffix = path.suffix.lower()
+    if not head.strip():
+        raise PqiflowError("It is empty.")
+    if plug_in := _plug_ins().get(suffix):
+        contents = _read_with_plug_in(plug_in, path)
+    else:
+        contents = _read_built_in(path, head, encoding)
+    if contents.store.count < 2:
+        raise PqiflowError("It holds fewer than two samples.")
+    contents.files = contents.files or (path,)
+    return contents
+
+
+def _read_built_in(path: Path, head: bytes, encoding: str | None) -> Contents:
+    suffix = path.suffix.lower()
+    if suffix == ".dat" and sibling(path, ".cfg"):
+        return _COMTRADE.read(path, encoding)
+    by_name = next((f for f in _FORMATS if suffix in f.suffixes and suffix != ".dat"), None)
+    found = next((f for f in _FORMATS if head.startswith(f.signatures)), by_name)
+    if head.startswith(b"PK\x03\x04") and by_name not in (_WORKBOOK, _ARCHIVE):
+        found = (
+            _ARCHIVE
+            if b".npy" in head
+            else _WORKBOOK
+            if b".xml" in head and b"opendocument" not in head
+            else None
+        )
+    advice = next(
+        (text for mark, text in _ADVICE_BY_SIGNATURE.items() if head.startswith(mark)), ""
+    )
+    if advice and not (found and head.startswith(b"PK")):
+        raise PqiflowError(f"{advice} {_list_formats()}")
+    if found is _WORKBOOK and not advice:  # text that was given a workbook's name
+        found = _TEXT
+    try:
+        contents = (found or _TEXT).read(path, encoding)
+    except NoTableError as error:
+        if suffix != ".dat":
+            raise PqiflowError(f"{error} {_list_formats()}") from None
+    else:
+        unnamed = all(channel.name.startswith("channel ") for channel in contents.channels)
+        # Without its configuration, COMTRADE data is a table of unscaled numbers.
+        if suffix != ".dat" or found or not (unnamed and contents.columns[0] == 2):
+            return contents
+    raise PqiflowError(f"COMTRADE data needs its configuration, {path.stem}.cfg, beside it.")
+
+
+def _plug_ins() -> dict[str, metadata.EntryPoint]:
+    found = metadata.entry_points(group=PLUG_IN_GROUP)
+    return {f".{entry.name.lower().lstrip('.')}": entry for entry in found}
+
+
+def _read_with_plug_in(entry: metadata.EntryPoint, path: Path) -> Contents:
+    try:
+        named = entry.load()(path)
+    except PqiflowError:
+        raise
+    except Exception as error:
+        message = f"The reader {entry.value} failed: {type(error).__name__}: {error}"
+        raise PqiflowError(message) from error
+    if not isinstance(named, Mapping):
+        raise PqiflowError(f"The reader {entry.value} must return a dict of named arrays.")
+    return array_contents(f"{entry.name}, read by {entry.value}", named)
+
+
+def _list_formats() -> str:
+    listed = [f"{f.title} ({' '.join(f.suffixes)})" for f in _FORMATS] + sorted(_plug_ins())
+    return f"pqiflow reads {', '.join(listed)}."

@@ -1,0 +1,73 @@
+"""Read recordings from files."""
+
+import os
+import warnings
+from collections.abc import Sequence
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+from pqiflow.channels.choice import PerChannel, Picks
+from pqiflow.errors import PqiflowError, PqiflowWarning
+from pqiflow.formats.detection import read_contents, reading
+from pqiflow.formats.opened import FileRecording
+from pqiflow.recording import Recording
+
+__all__ = ["FileRecording", "open_recording", "read"]
+
+
+def read(
+    path: str | os.PathLike[str],
+    *,
+    u: Picks = None,
+    i: Picks = None,
+    neutral: str | int | None = None,
+    fs: float | None = None,
+    f0: float | None = None,
+    wiring: str | None = None,
+    line_to_line: Sequence[str] | None = None,
+    u_scale: PerChannel = 1,
+    i_scale: PerChannel = 1,
+    u_delay: PerChannel = 0,
+    i_delay: PerChannel = 0,
+    primary: bool = True,
+    start_time: datetime | str | None = None,
+    encoding: str | None = None,
+) -> Recording:
+    """Read a file into a `Recording` at one uniform rate, in V and A.
+
+    What is not given is found from the file. Doubts are raised as `PqiflowWarning`, and kept in
+    the recording's `warnings`.
+
+    Args:
+        path: COMTRADE, delimited text, Excel, MATLAB, NumPy, Parquet, pcap, TDMS or WAV.
+        u: the voltage channels in phase order, by name or by number from 1.
+        i: the current channels, or `[]` for the voltages alone.
+        neutral: the channel of the neutral current.
+        fs: the sample rate in Hz, in place of the file's.
+        f0: the nominal frequency, 50 or 60 Hz.
+        wiring: `1p2w`, `1p3w`, `3p3w` or `3p4w`.
+        line_to_line: the lines that each voltage lies between, such as `["ab", "cb"]`.
+        u_scale, i_scale: a factor for all the channels, or one for each.
+        u_delay, i_delay: how late the sensors are, in seconds. The delay is taken out.
+        primary: False leaves transformer ratios unapplied.
+        start_time: the clock time of the first sample, in place of the file's.
+        encoding: the code page of a text file, if it is not recognised.
+    """
+    options = {name: value for name, value in locals().items() if name != "path"}
+    opened = open_recording(path, **options)
+    for warning in opened.warnings:
+        warnings.warn(f"{opened.path.name}: {warning}", PqiflowWarning, stacklevel=2)
+    return opened.load()
+
+
+def open_recording(
+    path: str | os.PathLike[str], *, encoding: str | None = None, **options: Any
+) -> FileRecording:
+    """Open a file as `read` does, but leave its samples there until they are asked for."""
+    if not isinstance(path, str | os.PathLike):
+        raise PqiflowError(f"path must be the name of a file, not a {type(path).__name__}.")
+    file = Path(path).expanduser()
+    with reading(file):
+        file = file.absolute()
+        return FileRecording(file, read_contents(file, encoding), **options)

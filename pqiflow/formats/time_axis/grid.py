@@ -1,0 +1,209 @@
+"""Lay stored samples on one uniform rate. Gaps stay gaps, and even samples stay untouched."""
+
+import bisect
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from pqiflow.dsp.interpolation import REACH, interpolate, interpolate_uneven
+from pqiflow.errors import PqiflowError
+from pqiflow.formats.limits import longest_record
+from pqiflow.formats.time_axis.timeline import Timeline, weighted_quantile
+from pqiflow.frames import Floats
+from pqiflow.recording import HIGHEST_RATE_HZ, LOWEST_RATE_HZ, check_rate
+
+_LONGEST_STEP_S = 1.01 / LOWEST_RATE_HZ  # slower values are magnitudes, not a waveform
+_RUN_ROWS = 4
+_SAME_RATE = 0.05
+_NEGLIGIBLE_SAMPLES = 1e-3
+_MOST_UPSAMPLING = 32
+_MOST_AVERAGED = 100_000
+
+
+@dataclass(frozen=True)
+class _Stretch:
+    """Stored rows with no gap among them, and the samples of the grid that they fill."""
+
+    start: int
+    stop: int
+    rows: Floats  # knots
+    places: Floats  # of the knots, in samples of the grid
+    on_grid: bool
+    uneven: bool = False  # its step changes too abruptly to be read as one even series
+
+
+class Grid:
+    """The uniform rate `fs` for a timeline in seconds, and how its `length` samples are filled."""
+
+    def __init__(self, timeline: Timeline, rate_hz: float | None = None) -> None:
+        rows, intervals = np.diff(timeline.rows), np.diff(timeline.times)
+        steps = intervals / rows
+        in_run = rows >= _RUN_ROWS
+        multiples = steps / steps.min()
+        # A simulator's variable step: there a long interval is no sign of a lost sample.
+        variable = rows[~in_run].sum() > 0.25 * rows.sum()
+        variable &= np.mean(abs(multiples - multiples.round()) > 0.25) > 0.1
+        gaps = steps > _LONGEST_STEP_S
+        gaps[:-1] |= gaps[1:] & in_run[1:] & (rows[:-1] == 1)  # the step into a slow run
+        if not variable:
+            usual = _step_around(steps, in_run)
+            gaps |= ~in_run & (intervals > (rows + 0.5) * usual)
+        if rows[~gaps].sum() < 0.01 * rows.sum():
+            check_rate(min(1 / timeline.usual_step, 0.98 * LOWEST_RATE_HZ))
+
+        counted = ~gaps & in_run if (~gaps & in_run).any() and not variable else ~gaps
+        self.stored_hz = rate_hz or _choose_rate(steps[counted], rows[counted], timeline.error)
+        self._averaged = math.ceil(self.stored_hz / (1.01 * HIGHEST_RATE_HZ))
+        if self._averaged > _MOST_AVERAGED:
+            check_rate(self.stored_hz)
+        self.fs = self.stored_hz / self._averaged
+        span = timeline.times[-1] * self.stored_hz
+        if not span < longest_record(int(timeline.rows[-1])):
+            at = intervals.argmax()
+            raise PqiflowError(
+                f"Its time jumps by {intervals[at]:g} s after sample {timeline.rows[at] + 1:.0f}, "
+                "so it would be nearly all gap. Save each part as a file of its own."
+            )
+        changes = np.zeros_like(gaps) if variable else _rate_changes(steps, in_run)
+        self._stretches = _stretches(timeline.scaled(self.stored_hz), gaps, changes)
+        self._stops = [stretch.stop for stretch in self._stretches]
+        self.length = (round(span) + 1 if gaps[-1] else self._stops[-1]) // self._averaged
+        self.notes = self._describe(steps[counted], rows[gaps & (rows > 1)].sum())
+
+    def read(
+        self, stored: Callable[[int, int], Floats], delays_s: Sequence[float], start: int, stop: int
+    ) -> Floats:
+        """Return samples of the grid. `stored(start, stop)` gives rows; delays are taken out."""
+        if self._averaged == 1:
+            return self._read(stored, delays_s, start, stop)
+        means = np.empty((len(delays_s), stop - start))
+        size = max(1, (1 << 18) // self._averaged)
+        for at in range(start, stop, size):
+            end = min(at + size, stop)
+            fine = self._read(stored, delays_s, at * self._averaged, end * self._averaged)
+            means[:, at - start : end - start] = fine.reshape(len(fine), end - at, -1).mean(axis=2)
+        return means
+
+    def _read(
+        self, stored: Callable[[int, int], Floats], delays_s: Sequence[float], start: int, stop: int
+    ) -> Floats:
+        shifts = np.array(delays_s) * self.stored_hz
+        shifts[abs(shifts) < _NEGLIGIBLE_SAMPLES] = 0
+        parts = []
+        for at in range(bisect.bisect_right(self._stops, start), len(self._stretches)):
+            stretch = self._stretches[at]
+            a, b = max(start, stretch.start), min(stop, stretch.stop)
+            if a >= stop:
+                break
+            if a < b:
+                parts.append((a - start, b - start, _read_stretch(stored, stretch, shifts, a, b)))
+        if len(parts) == 1 and parts[0][:2] == (0, stop - start):
+            return parts[0][2]
+        data = np.full((len(shifts), stop - start), np.nan)
+        for a, b, values in parts:
+            data[:, a:b] = values
+        return data
+
+    def _describe(self, steps: Floats, slow_rows: float) -> list[str]:
+        notes = []
+        if self._averaged > 1:
+            notes.append(f"The rate of {self.stored_hz:g} Hz is averaged down to {self.fs:g} Hz.")
+        if steps.max() > (1 + _SAME_RATE) * steps.min():
+            notes.append(
+                f"The sample rate varies from {1 / steps.max():.4g} to {1 / steps.min():.4g} Hz, "
+                f"so the record is resampled at {self.fs:g} Hz. The slower parts lack the higher "
+                "harmonics."
+            )
+        if slow_rows >= _RUN_ROWS:
+            notes.append(
+                f"Parts recorded at under {LOWEST_RATE_HZ} Hz hold no waveform, and are gaps."
+            )
+        return notes
+
+
+def _step_around(steps: Floats, in_run: np.ndarray) -> Floats:
+    """Return, for each interval, the longer step of the runs before and after it."""
+    runs = np.flatnonzero(in_run)
+    if not len(runs):
+        return np.full(len(steps), np.quantile(steps, 0.1))
+    after = np.searchsorted(runs, np.arange(len(steps)))
+    return np.maximum(steps[runs[(after - 1).clip(0)]], steps[runs[after.clip(0, len(runs) - 1)]])
+
+
+def _rate_changes(steps: Floats, in_run: np.ndarray) -> np.ndarray:
+    """Mark the runs whose rate is not that of the run before."""
+    runs, changes = np.flatnonzero(in_run), np.zeros(len(steps), dtype=bool)
+    changes[runs[1:]] = abs(np.diff(np.log(steps[runs]))) > _SAME_RATE
+    return changes
+
+
+def _choose_rate(steps: Floats, rows: Floats, error_s: float) -> float:
+    """Return the usual rate or, if a fair part of the record is much faster, that part's."""
+    usual, fast = (weighted_quantile(steps, rows, share) for share in (0.5, 0.05))
+    step = usual if usual < (1 + _SAME_RATE) * fast else fast
+    step = max(step, float(np.average(steps, weights=rows)) / _MOST_UPSAMPLING)
+    # A whole number is right if the stamps cannot tell it from the fitted rate.
+    whole = round(1 / step)
+    if abs(whole * step - 1) * rows.max() * step <= error_s / 2:
+        return float(whole)
+    return float(f"{1 / step:.11g}")
+
+
+def _stretches(timeline: Timeline, gaps: np.ndarray, changes: np.ndarray) -> list[_Stretch]:
+    """Cut a timeline, counted in samples of the grid, at its gaps and its changes of rate."""
+    rows, places = timeline.rows, timeline.times
+    tolerance = min(max(0.1, 2.5 * timeline.error), 0.45)
+    after_gap = np.append(True, gaps)
+    firsts = np.flatnonzero(after_gap | np.append(changes, False)).tolist()
+    stretches = []
+    for a, following in zip(firsts, [*firsts[1:], len(rows)], strict=True):
+        # At a change of rate, two stretches share a knot.
+        b = following if following == len(rows) or after_gap[following] else following + 1
+        knots, at = rows[a:b], places[a:b]
+        first, last = math.ceil(knots[0]), math.floor(knots[-1])
+        if first == last and np.any(np.diff(rows[max(a - 1, 0) : b + 1]) > 1):
+            continue  # the end of a slow run
+        start = round(at[0])
+        origin = at[0] if after_gap[a] else start
+        if first <= last and abs(at - origin - (knots - knots[0])).max() < tolerance:
+            ends = np.array([0.0, last - first])
+            stretches.append(
+                _Stretch(start, start + last - first + 1, first + ends, start + ends, True)
+            )
+        elif first < last:
+            start, stop = math.ceil(at[0] - 1e-3), math.floor(at[-1] + 1e-3) + 1
+            uneven = abs(np.diff(np.log(np.diff(at) / np.diff(knots)))).max(initial=0) > _SAME_RATE
+            stretches.append(_Stretch(start, stop, knots, at, False, bool(uneven)))
+    return stretches
+
+
+def _read_stretch(
+    stored: Callable[[int, int], Floats], stretch: _Stretch, shifts: Floats, start: int, stop: int
+) -> Floats:
+    first, last = math.ceil(stretch.rows[0]), math.floor(stretch.rows[-1])
+    if stretch.on_grid and not shifts.any():
+        return stored(first + start - stretch.start, first + stop - stretch.start)
+
+    def rows_at(places: Floats) -> Floats:
+        if stretch.on_grid:
+            return places + (first - stretch.start)
+        pace = np.ptp(stretch.rows) / np.ptp(stretch.places)
+        beyond = places - places.clip(stretch.places[0], stretch.places[-1])
+        return np.interp(places, stretch.places, stretch.rows) + pace * beyond
+
+    lowest, highest = rows_at(np.array([start + min(shifts.min(), 0), stop + max(shifts.max(), 0)]))
+    a, b = max(first, math.floor(lowest) - REACH), min(last + 1, math.ceil(highest) + REACH + 1)
+    values, data = stored(a, b), np.empty((len(shifts), stop - start))
+    for shift in np.unique(shifts):
+        alike = shifts == shift
+        positions = rows_at(np.arange(start, stop) + shift) - a
+        if stretch.on_grid and shift == 0:
+            data[alike] = values[alike, int(positions[0]) : int(positions[-1]) + 1]
+        elif stretch.uneven:
+            times = np.interp(np.arange(a, b), stretch.rows, stretch.places)
+            data[alike] = interpolate_uneven(times, values[alike], np.arange(start, stop) + shift)
+        else:
+            data[alike] = interpolate(values[alike], positions)
+    return data

@@ -1,0 +1,1 @@
+"""General blocks that fit any pipeline."""

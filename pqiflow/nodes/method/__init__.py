@@ -1,0 +1,1 @@
+"""The paper's stages: windower, ipdft, ssm, uwpt, subtractor, fsdwt, hilbert and pqi."""

@@ -1,0 +1,1 @@
+"""What the default graph adds to the paper, for steps and transients."""

@@ -1,0 +1,1 @@
+"""The sinks that show a screen. Each plainly named module is one node type."""

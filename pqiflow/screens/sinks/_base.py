@@ -1,0 +1,192 @@
+"""The bases of the sinks that show a screen: in a browser, a file or a notebook."""
+
+import html
+import os
+import sys
+import threading
+import webbrowser
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, ClassVar
+
+from pqiflow.errors import PqiflowError
+from pqiflow.formats.safe_files import check_writable, replacing
+from pqiflow.frames import Frame, Samples, Table
+from pqiflow.node import Sink
+from pqiflow.screens import picks
+from pqiflow.screens.history import History
+from pqiflow.screens.screen import Screen
+from pqiflow.settings import setting
+from pqiflow.sinks._rows import can_be_repeated
+
+if TYPE_CHECKING:
+    from pqiflow.screens.server import Server
+
+INDICES_HELP = "the trends to draw, such as u_rms; p_abc is p in each phase"
+NOMINAL_HELP = "the nominal voltage, for dips and swells; by default that of the graph"
+
+
+class ScreenSink(Sink):
+    """Remembers frames for a screen, which a subclass describes."""
+
+    takes: ClassVar[tuple[type[Frame], ...]] = (Samples, Table)
+
+    title: str = setting("", "the page's heading")
+
+    def screen(self) -> Screen:
+        """Return what to show."""
+        raise NotImplementedError
+
+    def prepare(self) -> None:
+        self._history = History(self)
+        self._unchecked_picks: list[str] = getattr(self, "indices", None) or []
+        if len(self._unchecked_picks) > picks.MOST_PICKS:
+            raise PqiflowError(f"at most {picks.MOST_PICKS} indices fit on a page.")
+
+    def process(self, frame: Samples | Table) -> None:
+        if self._unchecked_picks and isinstance(frame, Table) and frame.name == "indices":
+            picks.check(self._unchecked_picks, [name for name in frame.columns if name != "time"])
+            self._unchecked_picks = []
+        self._history.add(frame)
+
+    def _html(self) -> str:
+        from pqiflow.screens.still_page import still_html
+
+        return still_html(self.screen())
+
+    def _write(self, path: str) -> None:
+        page = self._html()
+        with replacing(Path(path).expanduser()) as staged:
+            staged.write_text(page, encoding="utf-8", errors="replace")
+
+
+class ServedSink(ScreenSink):
+    """Serves its screen to browsers while the stream runs."""
+
+    port: int | None = setting(
+        None, "the port; by default 5006 if it is free, and 0 for any", minimum=0, maximum=65535
+    )
+    host: str = setting("127.0.0.1", "the address to serve on; 0.0.0.0 lets other machines in")
+    open_browser: bool = setting(True, "open the page in the browser")
+    span_s: float = setting(10.0, "length of the time axis", unit="s", minimum=0.01, maximum=1e8)
+
+    def prepare(self) -> None:
+        super().prepare()
+        self.url: str | None = None
+        self._server: Server | None = None
+        self._started_browser = False
+
+    def open(self) -> str | None:
+        """Start serving, unless that has been done, and return the page's address."""
+        if self.url is None:
+            from pqiflow.screens.server import Server
+
+            self._server = Server(self.screen(), host=self.host, port=self.port)
+            self.url = self._server.url
+            self._announce(self.url)
+        return self.url
+
+    def process(self, frame: Samples | Table) -> None:
+        self.open()
+        super().process(frame)
+
+    def finish(self) -> None:
+        self._close("ended")
+
+    def abort(self) -> None:
+        self._close("failed")
+
+    def _announce(self, url: str) -> None:
+        print(f"{self.name}: {url}", file=sys.stderr, flush=True)
+        if self.open_browser and _has_desktop():
+            self._started_browser = True
+            # Some browsers do not return until they are closed.
+            threading.Thread(target=self._start_browser, args=(url,), daemon=True).start()
+
+    def _start_browser(self, url: str) -> None:
+        self._started_browser = webbrowser.open(url)
+
+    def _close(self, outcome: str) -> None:
+        self._history.ended = outcome
+        server, self._server = self._server, None
+        if server is not None:
+            server.close(expect_visit=self._started_browser and outcome == "ended")
+
+
+class PlotSink(ServedSink):
+    """One plot on its own: written to `path`, shown in a notebook's cell, or served."""
+
+    plot: ClassVar[str]
+    height_px: ClassVar[int] = 380
+
+    path: str | None = setting(None, "an HTML file to write at the end, instead of serving")
+
+    def screen(self) -> Screen:
+        return Screen(
+            history=self._history,
+            template="plot.html",
+            plots=(self.plot,),
+            title=self.title,
+            picks=getattr(self, "indices", None),
+            span_s=self.span_s,
+            nominal_v=getattr(self, "u_nominal", None),
+        )
+
+    def prepare(self) -> None:
+        super().prepare()
+        self._cell: Any = None
+        if self.path is not None:
+            check_writable(Path(self.path).expanduser())
+
+    def open(self) -> str | None:
+        # In a notebook, a stream that runs flat out is over before a page could load.
+        if self.path is None and not (_in_notebook() and can_be_repeated(self)):
+            return super().open()
+        return None
+
+    def finish(self) -> None:
+        if self.path is not None:
+            self._write(self.path)
+        elif _in_notebook():
+            self._show_still(self._cell)
+        super().finish()
+
+    def abort(self) -> None:
+        # Interrupting the kernel is how a live plot usually ends, and it should stay in view.
+        if self._cell is not None:
+            self._show_still(self._cell)
+        super().abort()
+
+    def _announce(self, url: str) -> None:
+        if _in_notebook():
+            self._cell = self._show(f'src="{html.escape(url)}"', None)
+        else:
+            super()._announce(url)
+
+    def _ipython_display_(self, **_: object) -> None:
+        if self._history.feeds:
+            self._show_still(None)
+        else:
+            print(self)
+
+    def _show_still(self, cell: Any) -> None:
+        self._show(f'srcdoc="{html.escape(self._html())}"', cell)
+
+    def _show(self, contents: str, cell: Any) -> Any:
+        """Put a page in a notebook: into `cell` if given, or else a new output that is returned."""
+        from IPython.display import display
+
+        size = f"width:100%;height:{self.height_px}px;border:0"
+        output = {"text/html": f'<iframe {contents} style="{size}"></iframe>'}
+        output["text/plain"] = str(self)
+        return cell.update(output, raw=True) if cell else display(output, raw=True, display_id=True)
+
+
+def _in_notebook() -> bool:
+    ipython = sys.modules.get("IPython")
+    return ipython is not None and hasattr(ipython.get_ipython(), "kernel")
+
+
+def _has_desktop() -> bool:
+    """Return whether a browser would open in a window, and not take over the terminal."""
+    signs = ("DISPLAY", "WAYLAND_DISPLAY", "BROWSER", "WSL_DISTRO_NAME")
+    return sys.platform in ("win32", "darwin") or any(os.environ.get(name) for name in signs)

@@ -1,5 +1,0 @@
-"""Private, but for `simulate`: simulated supplies whose indices are known exactly."""
-
-from pqiflow.sources.simulation.recordings import simulate
-
-__all__ = ["simulate"]

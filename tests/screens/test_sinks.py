@@ -1,0 +1,136 @@
+import json
+import re
+from pathlib import Path
+
+import numpy as np
+import pytest
+from streamz import Stream
+
+import pqiflow
+from pqiflow.screens.sinks.report import Report
+from pqiflow.screens.sinks.trend_plot import TrendPlot
+
+SOURCE_OF_PLOT = {
+    "trend_plot": "trends",
+    "waveform_plot": "waveform",
+    "spectrum_plot": "harmonics",
+    "track_plot": "tracks",
+    "phasor_plot": "phasors",
+    "harmonic_plot": "harmonic levels",
+    "event_plot": "magnitudes",
+}
+SUPPLY = pqiflow.Supply(fs=1600, f0=50, wiring="1p2w")
+
+
+def drawn(path):
+    """Return the names of the data sources in a page's figures."""
+    text = path.read_text(encoding="utf-8")
+    pending = [json.loads(re.search(r'type="application/json".*?>(.*?)</script>', text, re.S)[1])]
+    names = set()
+    while pending:
+        item = pending.pop()
+        if isinstance(item, dict) and item.get("name") == "ColumnDataSource":
+            names.add(item["attributes"].get("name"))
+        if isinstance(item, dict | list):
+            pending.extend(item.values() if isinstance(item, dict) else item)
+    return names - {None, "interharmonics"}
+
+
+def indices(time, **columns):
+    return pqiflow.Table(SUPPLY, "indices", {"time": np.array(time, dtype=float), **columns})
+
+
+def test_each_plot_works_alone_in_a_graph_file(tmp_path, cli):
+    text = 'version = 1\n[nodes.supply]\ntype = "simulator"\n'
+    text += '[nodes.method]\ntype = "graph"\ngraph = "step-aware"\ninputs = ["supply"]\n'
+    for plot in SOURCE_OF_PLOT:
+        giver = "supply" if plot == "waveform_plot" else "method"
+        text += f'[nodes.{plot}]\ntype = "{plot}"\ninputs = ["{giver}"]\n'
+        text += f"path = '{tmp_path / plot}.html'\n"
+    (tmp_path / "plots.toml").write_text(text, encoding="utf-8")
+
+    assert cli("run", tmp_path / "plots.toml", "--duration", 9).returncode == 0
+    for plot, source in SOURCE_OF_PLOT.items():
+        assert drawn(tmp_path / f"{plot}.html") == {source}
+
+
+@pytest.mark.parametrize("fill", [0.0, np.nan])
+@pytest.mark.parametrize(("wiring", "phases"), [("1p3w", 2), ("3p3w", 3)])
+def test_a_dead_or_missing_signal_still_gets_its_report(wiring, phases, fill, tmp_path):
+    supply = pqiflow.Supply(fs=1600, f0=50, wiring=wiring)
+    pipeline = pqiflow.Pipeline()
+    Report(pipeline.input, pipeline.output, path=tmp_path / "report.html")
+    pipeline.input.emit(pqiflow.Samples(supply, 0, np.full((2 * phases, 800), fill)))
+    pipeline.flush()
+    assert drawn(tmp_path / "report.html") >= {"trends", "waveform"}
+
+
+def test_a_report_of_nothing_says_so(tmp_path):
+    stream = Stream()
+    Report(stream, path=tmp_path / "report.html")
+    pqiflow.flush(stream)
+    assert "No results" in (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
+def test_a_bad_path_is_refused_before_the_run(tmp_path):
+    with pytest.raises(pqiflow.PqiflowError, match="there is no folder"):
+        Report(Stream(), path=tmp_path / "absent" / "report.html")
+
+
+def test_an_unknown_index_gets_the_nearest_and_leaves_the_earlier_file(tmp_path):
+    path = tmp_path / "trends.html"
+    path.write_text("earlier")
+    pipeline = pqiflow.Pipeline(source=Stream.pq_simulator(scenario="steady"))
+    TrendPlot(pipeline.output, path=path, indices=["urms"])
+    with pytest.raises(pqiflow.PqiflowError, match=r"no column 'urms'\. Did you mean 'u_rms'"):
+        pipeline.run()
+    assert path.read_text() == "earlier"
+
+
+@pytest.mark.parametrize("second", [indices([0], p=np.ones(1)), indices([5], q1=np.ones(1))])
+def test_two_unnamed_streams_are_not_drawn_as_one(second, tmp_path):
+    stream = Stream()
+    TrendPlot(stream, path=tmp_path / "trends.html")
+    stream.emit(indices([0, 1], p=np.ones(2)))
+    with pytest.raises(pqiflow.PqiflowError, match="`label` node"):
+        stream.emit(second)
+
+
+def test_a_users_own_column_is_drawn_and_text_columns_are_passed_over(tmp_path):
+    stream = Stream()
+    TrendPlot(stream, path=tmp_path / "trends.html")
+    stream.emit(indices([0, 1], crest_factor=np.ones(2), remark=np.array(["a", "b"])))
+    pqiflow.flush(stream)
+    page = (tmp_path / "trends.html").read_text(encoding="utf-8")
+    assert "crest_factor" in page and '"remark"' not in page
+
+
+@pytest.mark.filterwarnings("ignore::pqiflow.PqiflowWarning")
+@pytest.mark.parametrize("live", [False, True])
+def test_a_failure_keeps_the_earlier_report_and_what_a_live_source_gave(live, tmp_path):
+    class Failing(pqiflow.Sink):
+        def process(self, frame):
+            raise pqiflow.PqiflowError("the disk is full.")
+
+    (tmp_path / "report.html").write_text("earlier")
+    pipeline = pqiflow.Pipeline(source=Stream.pq_simulator(scenario="steady", realtime=live))
+    Report(pipeline.output, path=tmp_path / "report.html")
+    Failing(pipeline.output)
+    with pytest.raises(pqiflow.PqiflowError, match="disk is full"):
+        pipeline.run()
+    pages = [path.read_text(encoding="utf-8") for path in tmp_path.iterdir()]
+    assert len(pages) == 1 + live and "earlier" in pages
+    assert any("The run failed" in page for page in pages) == live
+
+
+def test_the_manuals_examples_run(tmp_path, monkeypatch, cli):
+    manual = (Path(__file__).parents[2] / "docs" / "dashboard.md").read_text(encoding="utf-8")
+    examples = dict(re.findall(r"```(python|toml)\n(.*?)```", manual, re.S))
+    monkeypatch.chdir(tmp_path)
+    exec(examples["python"].replace("run()", "run(duration=1)"), {})
+    Path("graph.toml").write_text(examples["toml"], encoding="utf-8")
+    quiet = ["--set", "screen.open_browser=false", "--set", "screen.port=0"]
+    assert cli("run", "graph.toml", "--duration", 0.3, *quiet).returncode == 0
+    assert drawn(Path("trends.html")) == {"trends"}
+    assert drawn(Path("harmonics.html")) == {"harmonic levels"}
+    assert "waveform" in drawn(Path("report.html"))
