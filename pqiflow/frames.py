@@ -30,12 +30,13 @@ class Supply:
 
     Channels come in a fixed order: one voltage a phase, then one current a phase if there are
     any, then the neutral current if it was recorded. Voltages are to neutral, which in a
-    three-wire system is the virtual star point.
+    three-wire system is the virtual star point. A current clamp alone gives no voltages.
     """
 
     fs: float
     f0: float
     wiring: str
+    has_voltage: bool = True
     has_current: bool = True
     has_neutral: bool = False
     start_time: datetime | None = None  # clock time of sample 0
@@ -60,7 +61,7 @@ class Supply:
     def channels(self) -> tuple[str, ...]:
         """The names in result tables: `u`, `i`, or `ua`, `ub`, `uc`, `ia`, `ib`, `ic`, `in`."""
         letters = "abc"[: self.phases] if self.phases > 1 else [""]
-        kinds = "ui" if self.has_current else "u"
+        kinds = "u" * self.has_voltage + "i" * self.has_current
         names = tuple(kind + letter for kind in kinds for letter in letters)
         return (*names, "in") if self.has_neutral else names
 
