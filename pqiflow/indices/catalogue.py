@@ -62,7 +62,11 @@ ANY_WIRING = {
     "f1": Index("f1", "Hz", "fundamental frequency"),
     "u_rest": Index("U rest", "V", "RMS of the voltage that the other columns leave out"),
     "i_rest": Index("I rest", "A", "RMS of the current that the other columns leave out"),
-    "quality": Index("Quality", "", "0 tone model, 1 near a step, 2 plain estimate, 3 gap"),
+    "quality": Index(
+        "Quality",
+        "",
+        "0 tone model, 1 near a step, 2 plain estimate, 3 gap, 4 may hold an unresolved tone",
+    ),
 }
 
 # Columns that only the IEC 61000 nodes give.

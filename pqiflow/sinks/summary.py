@@ -19,7 +19,12 @@ _HEADLINE = (
     "p", "p1", "p1_pos", "p_h", "q1", "q1_pos", "s", "s_e", "pf", "pf1", "pf1_pos", "hp", "lu",
     "pinst_max", "pst", "plt",
 )  # fmt: skip
-_QUALITY_WORDS = {1: "near a step", 2: "a plain estimate", 3: "in a gap"}
+_QUALITY_WORDS = {
+    1: "near a step",
+    2: "a plain estimate",
+    3: "in a gap",
+    4: "may hold an unresolved tone",
+}
 _FIGURE_HEADS = ("Index", "Column", "Min", "Mean", "Max", "Unit")
 _EVENT_HEADS = ("Start, s", "Length, s", "Kind", "Channel", "Value", "", "")
 _PREFIXED_UNITS = ("V", "A", "W", "var", "VA")
