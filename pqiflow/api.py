@@ -10,10 +10,9 @@ from contextlib import closing
 from pathlib import Path
 from typing import Any, overload
 
-from pqiflow.cluster.analysis import Analysis
-from pqiflow.cluster.batch import Batch, Readable
-from pqiflow.cluster.connection import ClusterLost
-from pqiflow.errors import PqiflowError, PqiflowWarning, nearest_choice
+from pqiflow.errors import ClusterLost, PqiflowError, PqiflowWarning, nearest_choice
+from pqiflow.graph.analysis import Analysis
+from pqiflow.graph.batch import Batch, Readable
 from pqiflow.graph.collecting import Collector
 from pqiflow.graph.file import GraphName
 from pqiflow.graph.plan import load_plan
@@ -59,7 +58,7 @@ def analyze(  # type: ignore[misc]
         raise PqiflowError(f"block is a positive number of seconds, not {block!r}.")
     if read_options:
         _check_read_options(read_options, items)
-    batch = Batch(
+    batch = new_batch(
         plan=load_plan(graph, harmonics=harmonics, u_nominal=u_nominal, overrides=overrides),
         read_options=read_options or {},
         block_s=block,
@@ -88,6 +87,15 @@ def analyze(  # type: ignore[misc]
         if saved := batch.checkpoint(item):
             saved.remove()
     return result if single else results
+
+
+def new_batch(*, jobs: int | None, scheduler: Any, **settings: Any) -> Batch:
+    """Return a batch that runs in this process, or on a cluster if one is asked for."""
+    if jobs is None and scheduler is None:
+        return Batch(**settings)
+    from pqiflow.cluster.batch import ClusterBatch
+
+    return ClusterBatch(jobs=jobs, scheduler=scheduler, **settings)
 
 
 def _as_list(recordings: Any) -> list[Readable]:

@@ -15,6 +15,10 @@ class NodeError(PqiflowError):
     """A node failed while it ran. The message names it, and `__cause__` is the failure."""
 
 
+class ClusterLost(PqiflowError):
+    """The cluster has failed, so that no recording of the batch can go on."""
+
+
 class PqiflowWarning(UserWarning):
     """Something about the input may make the numbers wrong."""
 

@@ -1,1 +1,1 @@
-"""Private: runs recordings through a graph, in this process or in pieces on a Dask cluster."""
+"""Private: runs recordings through a graph in pieces, on a Dask cluster."""

@@ -1,27 +1,27 @@
-"""Analyse recordings one after another, with workers running ahead if there are any."""
+"""Analyse recordings one after another, with workers running ahead."""
 
 import itertools
-import os
 import warnings
 from collections import deque
-from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
-from pqiflow.cluster.analysis import Analysis, SerialAnalysis, StitchedAnalysis
-from pqiflow.cluster.checkpoint import Checkpoint, describe_plan, fingerprint
-from pqiflow.cluster.connection import ClusterLost, Workers, check_choice, connect
+from pqiflow.cluster.analysis import StitchedAnalysis
+from pqiflow.cluster.connection import Workers, check_choice, connect
 from pqiflow.cluster.cuts import Cut
 from pqiflow.cluster.pieces import Piece, analyze_piece, finish_events, portable
+from pqiflow.cluster.saved_pieces import has_piece, load_piece, save_piece
 from pqiflow.cluster.survey import Survey, survey, why_uncuttable
-from pqiflow.errors import PqiflowError, PqiflowWarning
-from pqiflow.graph.pipeline import Pipeline
+from pqiflow.errors import ClusterLost, PqiflowError, PqiflowWarning
+from pqiflow.graph.analysis import Analysis, SerialAnalysis
+from pqiflow.graph.batch import Batch as SerialBatch
+from pqiflow.graph.batch import Openers, Readable, open_item
+from pqiflow.graph.checkpoint import Checkpoint, fingerprint
 from pqiflow.graph.plan import Plan
 from pqiflow.recording import BaseRecording
-
-Readable = BaseRecording | str | os.PathLike[str]
 
 # A worker returns its tables all at once, so a longer recording that cannot be cut runs here.
 _LONGEST_WHOLE_S = 1800
@@ -30,59 +30,26 @@ _T = TypeVar("_T")
 
 
 @dataclass(frozen=True, kw_only=True)
-class Batch:
-    """How recordings are read and analysed, and where."""
+class ClusterBatch(SerialBatch):
+    """A batch for `jobs` new local workers, or for those of a running `scheduler`."""
 
-    plan: Plan
-    read_options: Mapping[str, Any] = field(default_factory=dict)
-    block_s: float | None = None
     jobs: int | None = None
     scheduler: Any = None
-    checkpoint_folder: Path | None = None
-    checkpoint_key: object = None  # whatever else makes saved work unfit if it changes
 
     def __post_init__(self) -> None:
         check_choice(self.jobs, self.scheduler)
-        if self.plan.sources:
-            raise PqiflowError(
-                f"{self.plan.path.name} has its own source, {self.plan.sources[0]!r}. "
-                "Start it with `pqiflow run`, or take the source out."
-            )
-        if folder := self.checkpoint_folder:
-            nearest = next(path for path in [folder, *folder.absolute().parents] if path.exists())
-            if not nearest.is_dir() or not os.access(nearest, os.W_OK):
-                raise PqiflowError(f"The checkpoint needs a folder to write in, not {nearest}.")
+        super().__post_init__()
 
-    def checkpoint(self, item: Readable) -> Checkpoint | None:
-        """Return the place for the work on one recording, if work is saved."""
-        if self.checkpoint_folder is None:
-            return None
-        identity = fingerprint(item) if isinstance(item, BaseRecording) else Path(item).resolve()
-        how = describe_plan(self.plan), sorted(self.read_options.items()), self.checkpoint_key
-        return Checkpoint(self.checkpoint_folder, identity, how)
-
-    def analyses(self, items: Sequence[Readable]) -> Generator[Callable[[], Analysis], None, None]:
-        """Yield, for each item, the function that opens it. Run each before taking the next."""
-        on_cluster = bool(items) and (self.jobs is not None or self.scheduler is not None)
-        if self.plan.sinks and (on_cluster or len(items) > 1):
-            raise PqiflowError(
-                f"{self.plan.path.name} has its own sink, {self.plan.sinks[0]!r}, which serves "
-                "one recording in one process. Take it out, and give --out instead."
-            )
-        if on_cluster or len(items) > 1:
-            Pipeline(self.plan)  # a bad graph fails once, and not for each recording
-        if on_cluster and len(items) == 1 and (why := why_uncuttable(self.plan)):
+    def analyses(self, items: Sequence[Readable]) -> Openers:
+        if not items:
+            return
+        self._check_graph_is_reusable()
+        if len(items) == 1 and (why := why_uncuttable(self.plan)):
             _warn_serial(why)
-            on_cluster = False
-        if on_cluster:
+            yield from super().analyses(items)
+        else:
             with connect(self.jobs, self.scheduler) as workers:
                 yield from _Dispatcher(self, workers).analyses(items)
-        else:
-            for item in items:
-                yield partial(self._serial, item)
-
-    def _serial(self, item: Readable) -> Analysis:
-        return SerialAnalysis(_open(item, self.read_options), self.plan, self.block_s)
 
 
 @dataclass(eq=False)
@@ -99,7 +66,7 @@ _Task = tuple[Cut, Callable[[], Piece]]
 class _Dispatcher:
     """Keeps a few tasks a worker under way, and hands their results over in order."""
 
-    def __init__(self, batch: Batch, workers: Workers) -> None:
+    def __init__(self, batch: ClusterBatch, workers: Workers) -> None:
         self._batch, self._workers = batch, workers
 
     def analyses(self, items: Sequence[Readable]) -> Iterator[Callable[[], Analysis]]:
@@ -158,11 +125,11 @@ class _Dispatcher:
         def finish(result: Callable[[], Piece]) -> Piece:
             piece = finish_events(result(), whole, cut)
             if checkpoint:
-                checkpoint.save_piece(name, piece)
+                save_piece(checkpoint, name, piece)
             return piece
 
-        if checkpoint and checkpoint.has_piece(name):
-            return lambda: checkpoint.load_piece(name) or finish(start())
+        if checkpoint and has_piece(checkpoint, name):
+            return lambda: load_piece(checkpoint, name) or finish(start())
         return partial(finish, start())
 
     def _analysis(self, job: _Job, tasks: Iterable[_Task]) -> Analysis:
@@ -176,19 +143,11 @@ class _Dispatcher:
         return StitchedAnalysis(whole, pieces)
 
 
-def _open(item: Readable, read_options: Mapping[str, Any]) -> BaseRecording:
-    if isinstance(item, BaseRecording):
-        return item
-    from pqiflow.formats.reading import open_recording
-
-    return open_recording(item, **read_options)
-
-
 def _survey_file(
     path: Path, read_options: Mapping[str, Any], plan: Plan
 ) -> tuple[Survey, Piece | None]:
     """Open a file on a worker. One that stays whole is analysed at once, while it is open."""
-    whole = survey(_open(path, read_options), plan)
+    whole = survey(open_item(path, read_options), plan)
     if len(whole.cuts) > 1 or _too_long_for_a_worker(whole):
         return whole, None
     return whole, analyze_piece(whole.recording, plan, whole.cuts[0])
@@ -200,3 +159,10 @@ def _too_long_for_a_worker(whole: Survey) -> bool:
 
 def _warn_serial(why: str) -> None:
     warnings.warn(f"{why} It is analysed in one process.", PqiflowWarning, stacklevel=1)
+
+
+def Batch(*, jobs: int | None, scheduler: Any, **settings: Any) -> SerialBatch:
+    """Stand in for `api.new_batch` until the command line uses it."""
+    if jobs is None and scheduler is None:
+        return SerialBatch(**settings)
+    return ClusterBatch(jobs=jobs, scheduler=scheduler, **settings)

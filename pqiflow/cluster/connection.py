@@ -9,7 +9,7 @@ from functools import partial
 from typing import Any
 
 from pqiflow._version import __version__
-from pqiflow.errors import PqiflowError, import_extra
+from pqiflow.errors import ClusterLost, PqiflowError, import_extra
 
 _CONNECT_TIMEOUT_S = 10
 _MAX_JOBS = 256
@@ -29,10 +29,6 @@ _DASK_CONFIG = {
     "distributed.admin.tick.limit": "1h",
     "distributed.admin.system-monitor.gil.enabled": False,
 }
-
-
-class ClusterLost(PqiflowError):
-    """The cluster has failed, so that no recording of the batch can go on."""
 
 
 class Workers:

@@ -1,1 +1,1 @@
-"""Private: reads and checks graph files, finds node types, runs and flushes a graph."""
+"""Private: reads, checks, builds and runs graphs, on one recording or a batch, in this process."""
