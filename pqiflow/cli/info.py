@@ -26,13 +26,16 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     """Print the description. A file that only needs options is described, with what it needs."""
-    from pqiflow.formats.detection import read_contents, reading
+    from pqiflow.formats.detection import reading
     from pqiflow.formats.reading import FileRecording
+    from pqiflow.formats.records import read_contents
+    from pqiflow.formats.selection import select
 
     options = reading_options(args)
     recording, needs = None, ""
+    selection = select(args.file, options.pop("record", None))
+    contents = read_contents(selection, options.pop("encoding", None))
     with reading(args.file):
-        contents = read_contents(args.file, options.pop("encoding", None))
         try:
             recording = FileRecording(args.file, contents, **options)
         except PqiflowError as error:

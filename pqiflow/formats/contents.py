@@ -1,6 +1,6 @@
 """What a reader finds in a file, before any channel is chosen."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 from pathlib import Path
@@ -13,6 +13,9 @@ from pqiflow.formats.time_axis.timeline import Timeline
 from pqiflow.frames import Floats
 
 BLOCK_ROWS = 1 << 16
+
+# For each status channel: the rows at which it takes a state, from row 0 on, and those states.
+StatusChanges = dict[str, tuple[np.ndarray, np.ndarray]]
 
 
 class Store:
@@ -58,11 +61,13 @@ class Contents:
     timeline: Timeline | None = None
     time_units_s: tuple[float, ...] = (1.0,)  # what the timeline may count in, likeliest first
     no_timeline: str = "It states no sample rate and has no time column."
+    first_stamp_s: float | None = None  # the file's own time of the first row; it aligns files
     timing_is_faulty: bool = False  # there are stamps, but they cannot be followed
     f0: float | None = None
     wiring: str | None = None
     start_time: datetime | None = None
     start_time_doubt: str = ""  # a warning that a given start time settles
+    read_status: Callable[[], StatusChanges] = dict  # must be picklable
     warnings: list[str] = field(default_factory=list)
     files: tuple[Path, ...] = ()
 
@@ -84,6 +89,14 @@ class Contents:
 
     def _places(self, channels: Sequence[int]) -> Sequence[int]:
         return [self.columns[at] for at in channels] if self.columns else channels
+
+
+@dataclass(frozen=True)
+class Record:
+    """One of a file's waveform records, runs or segments. A reader may return a list of them."""
+
+    title: str  # what tells it from the others, in one line
+    open: Callable[[], Contents]  # reads it, and returns a new `Contents` at each call
 
 
 def read_bytes(path: Path, offset: int, size: int) -> bytes:

@@ -10,10 +10,14 @@ from pathlib import Path
 from pqiflow.errors import PqiflowError
 from pqiflow.formats.arrays.named import array_contents
 from pqiflow.formats.comtrade.reader import sibling
-from pqiflow.formats.contents import Contents
+from pqiflow.formats.contents import Contents, Record
 from pqiflow.formats.tables.layout import NoTableError
 
 PLUG_IN_GROUP = "pqiflow.readers"
+
+
+class SeveralRecordsError(PqiflowError):
+    """A file holds several records, and none was chosen."""
 
 
 @dataclass(frozen=True)
@@ -23,7 +27,7 @@ class _Format:
     suffixes: tuple[str, ...]
     signatures: tuple[bytes, ...] = ()
 
-    def read(self, path: Path, encoding: str | None) -> Contents:
+    def read(self, path: Path, encoding: str | None) -> Contents | list[Record]:
         module, _, function = self.reader.partition(":")
         return getattr(importlib.import_module(f"{__package__}.{module}"), function)(path, encoding)
 
@@ -69,7 +73,8 @@ def reading(path: Path) -> Iterator[None]:
     try:
         yield
     except PqiflowError as error:
-        raise PqiflowError(f"{path.name or path}: {error}") from error.__cause__
+        kind = SeveralRecordsError if isinstance(error, SeveralRecordsError) else PqiflowError
+        raise kind(f"{path.name or path}: {error}") from error.__cause__
     except Exception as error:
         if isinstance(error, OSError) and error.strerror and error.filename:
             raise PqiflowError(f"{path}: {error.strerror}.") from error
@@ -83,8 +88,8 @@ def reading(path: Path) -> Iterator[None]:
         ) from error
 
 
-def read_contents(path: Path, encoding: str | None = None) -> Contents:
-    """Return what the file holds. Call it within `reading`."""
+def find_records(path: Path, encoding: str | None = None) -> list[Record]:
+    """Return the file's records, of which most files have one. Call it within `reading`."""
     if path.is_dir():
         raise PqiflowError("It is a folder. Name the files in it.")
     if path.exists() and not path.is_file():
@@ -95,16 +100,13 @@ def read_contents(path: Path, encoding: str | None = None) -> Contents:
     if not head.strip():
         raise PqiflowError("It is empty.")
     if plug_in := _plug_ins().get(suffix):
-        contents = _read_with_plug_in(plug_in, path)
+        found: Contents | list[Record] = _read_with_plug_in(plug_in, path)
     else:
-        contents = _read_built_in(path, head, encoding)
-    if contents.store.count < 2:
-        raise PqiflowError("It holds fewer than two samples.")
-    contents.files = contents.files or (path,)
-    return contents
+        found = _read_built_in(path, head, encoding)
+    return found if isinstance(found, list) else [Record("", lambda: found)]
 
 
-def _read_built_in(path: Path, head: bytes, encoding: str | None) -> Contents:
+def _read_built_in(path: Path, head: bytes, encoding: str | None) -> Contents | list[Record]:
     suffix = path.suffix.lower()
     if suffix == ".dat" and sibling(path, ".cfg"):
         return _COMTRADE.read(path, encoding)
@@ -131,6 +133,8 @@ def _read_built_in(path: Path, head: bytes, encoding: str | None) -> Contents:
         if suffix != ".dat":
             raise PqiflowError(f"{error} {_list_formats()}") from None
     else:
+        if isinstance(contents, list):
+            return contents
         unnamed = all(channel.name.startswith("channel ") for channel in contents.channels)
         # Without its configuration, COMTRADE data is a table of unscaled numbers.
         if suffix != ".dat" or found or not (unnamed and contents.columns[0] == 2):

@@ -1,24 +1,25 @@
 """Read recordings from files."""
 
-import os
 import warnings
 from collections.abc import Sequence
 from datetime import datetime
-from pathlib import Path
 from typing import Any
 
 from pqiflow.channels.choice import PerChannel, Picks
-from pqiflow.errors import PqiflowError, PqiflowWarning
-from pqiflow.formats.detection import read_contents, reading
+from pqiflow.errors import PqiflowWarning
+from pqiflow.formats.detection import reading
 from pqiflow.formats.opened import FileRecording
+from pqiflow.formats.records import read_contents
+from pqiflow.formats.selection import Paths, select
 from pqiflow.recording import Recording
 
 __all__ = ["FileRecording", "open_recording", "read"]
 
 
 def read(
-    path: str | os.PathLike[str],
+    path: Paths,
     *,
+    record: int | None = None,
     u: Picks = None,
     i: Picks = None,
     neutral: str | int | None = None,
@@ -41,6 +42,8 @@ def read(
 
     Args:
         path: COMTRADE, delimited text, Excel, MATLAB, NumPy, Parquet, pcap, TDMS or WAV.
+            A list of files that each hold some of the channels is joined into one recording.
+        record: which waveform record, run or segment of a file that holds several, from 1.
         u: the voltage channels in phase order, by name or by number from 1.
         i: the current channels, or `[]` for the voltages alone.
         neutral: the channel of the neutral current.
@@ -62,12 +65,10 @@ def read(
 
 
 def open_recording(
-    path: str | os.PathLike[str], *, encoding: str | None = None, **options: Any
+    path: Paths, *, record: int | None = None, encoding: str | None = None, **options: Any
 ) -> FileRecording:
     """Open a file as `read` does, but leave its samples there until they are asked for."""
-    if not isinstance(path, str | os.PathLike):
-        raise PqiflowError(f"path must be the name of a file, not a {type(path).__name__}.")
-    file = Path(path).expanduser()
-    with reading(file):
-        file = file.absolute()
-        return FileRecording(file, read_contents(file, encoding), **options)
+    selection = select(path, record).absolute()
+    contents = read_contents(selection, encoding)
+    with reading(selection.path):
+        return FileRecording(selection.path, contents, **options)

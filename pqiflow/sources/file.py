@@ -15,7 +15,8 @@ _NOT_FOR_READING = ("path", "block_s", "first_sample", "stop_sample")
 class File(Source, name="file"):
     """Read a recording from a file, a block at a time. What is not set is found from the file."""
 
-    path: str = setting(description="the file to read")
+    path: str | list[str] = setting(description="the file to read, or the files to join")
+    record: int | None = setting(None, "which of the file's records, counted from 1", minimum=1)
     u: list[str | int] | str | int | None = setting(None, "voltage channels, by name or number")
     i: list[str | int] | str | int | None = setting(None, "current channels, or 'none'")
     neutral: str | int | None = setting(None, "channel of the neutral current")
