@@ -8,15 +8,14 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from pqiflow.api import new_batch
 from pqiflow.cli.batch_files import find_inputs, plan_outputs
 from pqiflow.cli.graph_options import graph_options
 from pqiflow.cli.messages import BAD_INPUT, print_error, show_warning
 from pqiflow.cli.options import reading_options
-from pqiflow.cluster.analysis import Analysis, Progress
-from pqiflow.cluster.batch import Batch
-from pqiflow.cluster.checkpoint import Checkpoint, describe_files
-from pqiflow.cluster.connection import ClusterLost
-from pqiflow.errors import PqiflowError
+from pqiflow.errors import ClusterLost, PqiflowError
+from pqiflow.graph.analysis import Analysis, Progress
+from pqiflow.graph.checkpoint import Checkpoint, describe_files
 from pqiflow.graph.outputs import Output, attach_outputs
 from pqiflow.graph.plan import load_plan
 from pqiflow.sinks.summary import Summary
@@ -53,7 +52,7 @@ class BatchRun:
         options = graph_options(args)
         plan, paths = load_plan(**options), find_inputs(args.files)
         outputs = plan_outputs(args.out, paths, [plan.path, *args.plugin])
-        self._batch = Batch(
+        self._batch = new_batch(
             plan=plan,
             read_options=reading_options(args),
             jobs=args.jobs,
