@@ -2,6 +2,7 @@
 
 import contextlib
 import errno
+import filecmp
 import itertools
 import os
 import secrets
@@ -18,6 +19,7 @@ _WAY_OUT = {
     errno.EFBIG: "the file is as large as this disk or account allows. Rotate the output.",
     errno.EACCES: "permission denied. If another program has it open, close it there.",
 }
+_OTHER_KIND = ", because it does not look like an output of the same kind"
 
 
 @contextlib.contextmanager
@@ -76,16 +78,53 @@ def hidden_beside(path: Path) -> Path:
     return path.with_name(f".pqiflow-{secrets.token_hex(6)}.partial")
 
 
-def set_aside(path: Path) -> None:
-    """Rename what is at `path`, because a run that cannot be repeated is about to write there."""
+def set_aside(path: Path, reason: str = "") -> None:
+    """Rename what is at `path` to NAME.earlier-N, so that a new file does not destroy it.
+
+    The files of a COMTRADE record are renamed together, so that it can still be opened.
+    """
     if path.is_dir() or (path.is_file() and path.stat().st_size):
-        names = (path.with_stem(f"{path.stem}.earlier-{n}") for n in itertools.count(1))
-        kept = path.rename(next(name for name in names if not name.exists()))
-        warnings.warn(f"The earlier {path} is kept as {kept.name}.", PqiflowWarning, stacklevel=2)
+        _rename_as_earlier(_record_files(path), reason)
+
+
+def _record_files(path: Path) -> list[Path]:
+    if path.suffix.lower() != ".cfg":
+        return [path]
+    # Keyed by identity, because x.dat and x.DAT are one file on Windows.
+    others = {
+        _identity(other): other
+        for suffix in (".DAT", ".HDR", ".INF", ".dat", ".hdr", ".inf")
+        if (other := path.with_suffix(suffix)).is_file()
+    }
+    return [path, *others.values()]
+
+
+def _rename_as_earlier(paths: list[Path], reason: str) -> None:
+    for number in itertools.count(1):
+        kept = [path.with_stem(f"{path.stem}.earlier-{number}") for path in paths]
+        if not any(name.exists() for name in kept):
+            break
+    for path, name in zip(paths, kept, strict=True):
+        path.rename(name)
+    text = f"The earlier {paths[0]} is kept as {kept[0].name}{reason}."
+    warnings.warn(text, PqiflowWarning, stacklevel=3)
+
+
+def _keep_unless_earlier_output(target: Path, new: Path) -> None:
+    """Set `target` aside, unless it is an output of the same kind as the file `new`."""
+    from pqiflow.formats.output_kinds import output_kind
+
+    if not target.is_file() or filecmp.cmp(target, new, shallow=False):
+        return
+    if (kind := output_kind(target)) is None or kind != output_kind(new):
+        set_aside(target, _OTHER_KIND)
 
 
 class StagedFile:
-    """A hidden file, `path`, that takes the place of `target` once it is whole."""
+    """A hidden file, `path`, that takes the place of `target` once it is whole.
+
+    Only an earlier output of the same kind is replaced. Any other file is set aside.
+    """
 
     def __init__(self, target: Path) -> None:
         self._in_place = is_device(target)
@@ -95,22 +134,29 @@ class StagedFile:
             self.path = hidden_beside(self.target)
             self.path.touch(exist_ok=False)
 
-    def commit(self) -> None:
-        """Put the finished file in place. If that is refused, keep it under another name."""
-        if self._in_place:
-            return
-        with self.path.open("ab") as file:
-            os.fsync(file.fileno())
-        with contextlib.suppress(OSError):
-            shutil.copymode(self.target, self.path)
+    def commit(self, *companions: "StagedFile") -> None:
+        """Put the finished file in place, after any `companions` that belong to it."""
+        files = [file for file in (*companions, self) if not file._in_place]
+        for file in files:
+            with file.path.open("ab") as stream:
+                os.fsync(stream.fileno())
         try:
-            self.path.replace(self.target)
+            _keep_unless_earlier_output(self.target, self.path)
+            # Bare samples do not show who wrote them. Only the file that describes them can.
+            for companion in () if self.target.exists() else companions:
+                set_aside(companion.target, _OTHER_KIND)
+            for file in files:
+                with contextlib.suppress(OSError):
+                    shutil.copymode(file.target, file.path)
+                file.path.replace(file.target)
         except PermissionError as error:
-            kept = self.target.with_stem(f"{self.target.stem}.new-{secrets.token_hex(2)}")
-            self.path.rename(kept)
+            stem = f"{self.target.stem}.new-{secrets.token_hex(2)}"
+            for file in files:
+                if file.path.exists():
+                    file.path.rename(file.target.with_stem(stem))
             raise PqiflowError(
                 f"Cannot replace {self.target}; another program may have it open. "
-                f"The new file is {kept.name}."
+                f"The new file is {stem}{self.target.suffix}."
             ) from error
 
     def discard(self) -> None:
@@ -123,10 +169,17 @@ class StagedFile:
 @contextlib.contextmanager
 def replacing(target: Path) -> Iterator[Path]:
     """Yield a path to write to, which becomes `target` if the block ends without an error."""
-    with explaining_failure(target):
-        staged = StagedFile(target)
-        try:
-            yield staged.path
-            staged.commit()
-        finally:
-            staged.discard()
+    with replacing_together(target) as (staged,):
+        yield staged
+
+
+@contextlib.contextmanager
+def replacing_together(target: Path, *companions: Path) -> Iterator[list[Path]]:
+    """Do as `replacing` does for a file and those that belong to it, such as a .cfg and a .dat."""
+    with explaining_failure(target), contextlib.ExitStack() as cleanup:
+        staged = []
+        for path in (target, *companions):
+            staged.append(StagedFile(path))
+            cleanup.callback(staged[-1].discard)
+        yield [file.path for file in staged]
+        staged[0].commit(*staged[1:])

@@ -137,11 +137,11 @@ def test_a_target_held_open_loses_neither_file(tmp_path, monkeypatch):
     def refuse(*_):
         raise PermissionError(errno.EACCES, "in use")
 
-    (path := tmp_path / "out.csv").write_text("earlier")
+    flush(feed(path := tmp_path / "out.csv", frames(2), live=False))
     monkeypatch.setattr(Path, "replace", refuse)
     with pytest.raises(PqiflowError, match="The new file is"):
         flush(feed(path, frames(1), live=False))
-    assert path.read_text() == "earlier"
+    assert len(read(path)) == 400
     assert len(read(next(tmp_path.glob("out.new-*.csv")))) == 200
 
 
