@@ -80,7 +80,8 @@ class LivePage:
         self._heard_at = time.monotonic()
         request, history = json.loads(new), self._screen.history
         if request["goodbye"]:
-            self._has_shown_end = True
+            # A moment later, so that Bokeh can still confirm this message.
+            self._link.document.add_timeout_callback(self._note_end, 100)
             return
         for kind in request["inject"]:
             if kind in self._screen.extras.get("injections", ()):
@@ -95,6 +96,9 @@ class LivePage:
             html |= self._draw(feed, view)
             reply["window"] = [view.start_s, view.stop_s, view.instant_s]
         self._link.reply = json.dumps(reply | {"html": html})
+
+    def _note_end(self) -> None:
+        self._has_shown_end = True
 
     def _arrange(self, feed: Feed, wanted: list[str] | None) -> dict[str, str]:
         """Build again the plots whose contents have changed in kind."""

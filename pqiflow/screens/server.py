@@ -8,7 +8,6 @@ import threading
 import time
 from concurrent.futures import Future
 from typing import Any
-from urllib.parse import urlsplit
 
 from bokeh.document import Document
 from bokeh.server.tornado import BokehTornado
@@ -17,26 +16,31 @@ from tornado.httputil import HTTPServerRequest
 from tornado.ioloop import IOLoop
 from tornado.netutil import bind_sockets
 from tornado.web import RequestHandler
+from tornado.websocket import WebSocketHandler
 
 from pqiflow.errors import PqiflowError
+from pqiflow.screens.access import Access
+from pqiflow.screens.fragments import templates
 from pqiflow.screens.live_page import LOADING_S, LivePage
 from pqiflow.screens.screen import Screen
 
 USUAL_PORT = 5006
+_CLOSING_S = 6.0  # Tornado drops a browser that has not answered after 5 s
 
 
 class Server:
     """Serves a screen until it is closed."""
 
-    def __init__(self, screen: Screen, *, host: str, port: int | None) -> None:
-        self._screen, self._host = screen, host
+    def __init__(self, screen: Screen, *, access: Access, port: int | None) -> None:
+        self._screen, self._access = screen, access
         self._pages: set[LivePage] = set()
         self._was_visited = False
-        self._sockets = _listen(host, port)
+        self._sockets = _listen(access.host, port)
         self._began_at = time.monotonic()
-        shown = "127.0.0.1" if host in ("", "0.0.0.0") else "::1" if host == "::" else host
-        port = self._sockets[0].getsockname()[1]
-        self.url = f"http://[{shown}]:{port}/" if ":" in shown else f"http://{shown}:{port}/"
+        address, port, *_ = self._sockets[0].getsockname()
+        self.url = access.own_url(port)
+        is_local = ipaddress.ip_address(address).is_loopback
+        self.outside_urls = [] if is_local else access.outside_urls(port)
         self._stop: Future[None] = Future()
         started: Future[None] = Future()
         self._thread = threading.Thread(
@@ -80,7 +84,7 @@ class Server:
                 started.set_exception(error)
 
     async def _serve(self, started: "Future[None]") -> None:
-        application = _Application(self._open_page, self._host)
+        application = _Application(self._open_page, self._access)
         application.initialize(IOLoop.current())
         http = HTTPServer(application)
         http.add_sockets(self._sockets)
@@ -88,15 +92,14 @@ class Server:
         started.set_result(None)
         await asyncio.wrap_future(self._stop)
         http.stop()
-        application.hang_up()
-        application.stop()
+        await application.shut_down()
         await http.close_all_connections()
 
 
 class _Application(BokehTornado):
-    """Bokeh's application, for requests that name this machine and come from its own pages."""
+    """Bokeh's application, for the requests that `Access` lets in."""
 
-    def __init__(self, open_page: Any, host: str) -> None:
+    def __init__(self, open_page: Any, access: Access) -> None:
         super().__init__(
             open_page,
             extra_websocket_origins=["*"],  # `find_handler` is stricter than this list can be
@@ -105,28 +108,47 @@ class _Application(BokehTornado):
             websocket_max_message_size_bytes=2**20,
             log_function=lambda handler: None,
         )
-        own = socket.gethostname().lower()
-        self._names = {"localhost", host.lower(), own, f"{own}.local"}
+        self._access = access
+        self._websocket_of: dict[Any, WebSocketHandler] = {}
 
     def find_handler(self, request: HTTPServerRequest, **options: Any) -> Any:
-        """Refuse a foreign name, which a web site can point at this address, and foreign pages."""
-        origin = request.headers.get("Origin")
-        is_own_page = origin is None or origin.lower().partition("://")[2] == request.host.lower()
-        if is_own_page and self._is_own_name(urlsplit(f"//{request.host}").hostname or ""):
-            return super().find_handler(request, **options)
-        return self.get_handler_delegate(request, _Refusal)
+        """Check every request, and the websocket's too, before Bokeh sees it."""
+        if not self._access.is_own(request):
+            return self.get_handler_delegate(request, _Refusal)
+        if not self._access.admits(request):
+            return self.get_handler_delegate(request, _Login)
+        return super().find_handler(request, **options)
 
-    def hang_up(self) -> None:
-        """Close the pages' connections."""
-        for connection in list(self._clients):
-            connection._socket.close()
+    def new_connection(self, protocol: Any, socket: WebSocketHandler, *more: Any) -> Any:
+        """Remember each page's websocket, which Bokeh leaves open when it stops."""
+        connection = super().new_connection(protocol, socket, *more)
+        self._websocket_of[connection] = socket
+        return connection
 
-    def _is_own_name(self, name: str) -> bool:
-        try:
-            ipaddress.ip_address(name)
-        except ValueError:
-            return name in self._names
-        return True
+    def client_lost(self, connection: Any) -> None:
+        """Forget a closed websocket."""
+        self._websocket_of.pop(connection, None)
+        super().client_lost(connection)
+
+    async def shut_down(self) -> None:
+        """Close the pages' connections, and stop."""
+        for websocket in list(self._websocket_of.values()):
+            websocket.close()
+        # Bokeh logs an error for a socket that closes after it has stopped.
+        give_up_at = time.monotonic() + _CLOSING_S
+        while self._websocket_of and time.monotonic() < give_up_at:
+            await asyncio.sleep(0.01)
+        if hasattr(self, "stop_async"):  # from Bokeh 3.10, whose `stop` refuses a running loop
+            await self.stop_async()
+        else:
+            self.stop()
+
+
+class _Login(RequestHandler):
+    def prepare(self) -> None:
+        self.set_status(403)
+        tried = "token" in self.request.query_arguments
+        self.finish(templates().get_template("login.html").render(tried=tried))
 
 
 class _Refusal(RequestHandler):

@@ -112,7 +112,7 @@ class Running:
             pqiflow.Pipeline(graph, source=self.source, name=name) for name, graph in graphs.items()
         ]
         outputs = [pipeline.output for pipeline in pipelines]
-        self.url = Dashboard(self.source, *outputs, port=0, open_browser=False).open()
+        self.url = Dashboard(self.source, *outputs, port=0, open_browser=False, token="auto").open()
         self._stop = threading.Event()
         self._thread = threading.Thread(target=pipelines[0].run, kwargs={"stop": self._stop})
         self._thread.start()

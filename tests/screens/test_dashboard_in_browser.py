@@ -31,7 +31,9 @@ def test_plots_advance_and_show_the_true_values(run_live, visit):
     figure = "[...Bokeh.documents[0].all_models].find((model) => model.x_range)"
     assert tab.page.evaluate(f"{figure}.background_fill_color") == DARK.card
     assert "running" in tab.page.inner_text("#status")
-    assert all(url.startswith((running.url, "data:", "blob:")) for url in tab.fetched)
+    assert all(
+        url.startswith((running.url.partition("?")[0], "data:", "blob:")) for url in tab.fetched
+    )
 
     running.stop()
     tab.page.wait_for_selector("body[data-ended]")

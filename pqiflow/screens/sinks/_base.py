@@ -4,11 +4,12 @@ import html
 import os
 import sys
 import threading
+import warnings
 import webbrowser
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar
 
-from pqiflow.errors import PqiflowError
+from pqiflow.errors import PqiflowError, PqiflowWarning
 from pqiflow.formats.safe_files import check_writable, replacing
 from pqiflow.frames import Frame, Samples, Table
 from pqiflow.node import Sink
@@ -23,6 +24,10 @@ if TYPE_CHECKING:
 
 INDICES_HELP = "the trends to draw, such as u_rms; p_abc is p in each phase"
 NOMINAL_HELP = "the nominal voltage, for dips and swells; by default that of the graph"
+_OPEN_TO_ALL = (
+    "The page has no token, so everyone who can reach this machine can open it. "
+    "To protect it, add --token, or the setting token = 'auto'."
+)
 
 
 class ScreenSink(Sink):
@@ -66,6 +71,11 @@ class ServedSink(ScreenSink):
         None, "the port; by default 5006 if it is free, and 0 for any", minimum=0, maximum=65535
     )
     host: str = setting("127.0.0.1", "the address to serve on; 0.0.0.0 lets other machines in")
+    token: str | None = setting(
+        None,
+        "a secret that a browser must give, or auto for a random one; by default the value of "
+        "PQIFLOW_DASHBOARD_TOKEN",
+    )
     open_browser: bool = setting(True, "open the page in the browser")
     span_s: float = setting(10.0, "length of the time axis", unit="s", minimum=0.01, maximum=1e8)
 
@@ -78,11 +88,17 @@ class ServedSink(ScreenSink):
     def open(self) -> str | None:
         """Start serving, unless that has been done, and return the page's address."""
         if self.url is None:
+            from pqiflow.screens.access import Access
             from pqiflow.screens.server import Server
 
-            self._server = Server(self.screen(), host=self.host, port=self.port)
+            access = Access(self.host, self.token)
+            self._server = Server(self.screen(), access=access, port=self.port)
             self.url = self._server.url
             self._announce(self.url)
+            if outside := " or ".join(self._server.outside_urls):
+                print(f"{self.name}, from other machines: {outside}", file=sys.stderr, flush=True)
+                if not access.token:
+                    warnings.warn(_OPEN_TO_ALL, PqiflowWarning, stacklevel=2)
         return self.url
 
     def process(self, frame: Samples | Table) -> None:
