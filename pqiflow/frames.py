@@ -1,5 +1,6 @@
 """The frames that enter and leave a graph: samples go in, tables come out."""
 
+import numbers
 from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import datetime
@@ -19,9 +20,21 @@ Columns = dict[str, NDArray[Any]]
 Complexes = NDArray[np.complexfloating[Any, Any]]
 
 PHASES_OF_WIRING = {"1p2w": 1, "1p3w": 2, "3p3w": 3, "3p4w": 3}
+LOWEST_F0_HZ, HIGHEST_F0_HZ = 10, 1000
 
 COMPONENT_COLUMNS = ("time", "channel", "kind", "order", "frequency", "rms", "phase")
 EVENT_COLUMNS = ("start", "end", "kind", "channel", "value")
+
+
+def check_nominal_frequency(f0: Any) -> float:
+    """Return `f0` as a float, if it is a nominal frequency that can be analysed."""
+    if isinstance(f0, np.ndarray) and f0.size == 1:
+        f0 = f0.item()
+    if not isinstance(f0, numbers.Real) or not LOWEST_F0_HZ <= float(f0) <= HIGHEST_F0_HZ:
+        raise PqiflowError(
+            f"f0 is the nominal frequency, from {LOWEST_F0_HZ} to {HIGHEST_F0_HZ} Hz, not {f0!r}."
+        )
+    return float(f0)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -47,10 +60,11 @@ class Supply:
         if self.wiring not in PHASES_OF_WIRING:
             hint = nearest_choice(self.wiring, PHASES_OF_WIRING)
             raise PqiflowError(f"{self.wiring!r} is not a wiring. {hint}")
-        if self.f0 not in (50, 60):
-            raise PqiflowError(f"f0 is the nominal frequency, 50 or 60 Hz, not {self.f0!r}.")
+        check_nominal_frequency(self.f0)
         if not 0 < self.fs < np.inf:
             raise PqiflowError(f"fs must be a positive rate in Hz, not {self.fs!r}.")
+        if not (self.has_voltage or self.has_current):
+            raise PqiflowError("A supply needs voltages, currents or both.")
 
     @property
     def phases(self) -> int:

@@ -1,19 +1,32 @@
 """A record of voltages and currents at one uniform rate."""
 
 import numbers
-from collections.abc import Iterator, Sequence
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
 from datetime import datetime
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
-from pqiflow.dsp.nominal import find_nominal_frequency
+from pqiflow.dsp.connections import field_warnings
+from pqiflow.dsp.nominal import find_nominal_frequency, probe_spans, strongest_tone
 from pqiflow.dsp.three_wire import check_line_pairs, line_currents, star_voltages, unmeasured_line
-from pqiflow.errors import PqiflowError, nearest_choice
-from pqiflow.frames import PHASES_OF_WIRING, Floats, Samples, Supply
+from pqiflow.errors import PqiflowError, PqiflowWarning, nearest_choice
+from pqiflow.frames import (
+    HIGHEST_F0_HZ,
+    LOWEST_F0_HZ,
+    PHASES_OF_WIRING,
+    Floats,
+    Samples,
+    Supply,
+    check_nominal_frequency,
+)
 
-LOWEST_RATE_HZ = 400
+# For each status channel: the instants, in seconds, at which it takes a state, and that state.
+StatusChanges = Mapping[str, tuple[Floats, NDArray[np.bool_]]]
+
+LOWEST_RATE_HZ = 400  # for 50 and 60 Hz
 HIGHEST_RATE_HZ = 1_000_000
 
 NO_MAINS = (
@@ -22,6 +35,7 @@ NO_MAINS = (
 )
 
 _WIRING_OF_PHASES = {1: "1p2w", 2: "1p3w", 3: "3p4w"}
+_OTHER_MAINS_HZ = (16.7, 25, 400)  # railways, aircraft and ships
 _BLOCK_SAMPLES = 1 << 16
 
 
@@ -39,7 +53,7 @@ class BaseRecording:
 
     @property
     def f0(self) -> float:
-        """The nominal frequency, 50 or 60 Hz."""
+        """The nominal frequency, in Hz."""
         return self.supply.f0
 
     @property
@@ -75,6 +89,10 @@ class BaseRecording:
     def _read(self, start: int, stop: int) -> Floats:
         raise NotImplementedError
 
+    def _status_changes(self) -> StatusChanges:
+        """Return the record's status channels, by name. The first instant of each is 0."""
+        return {}
+
     def __repr__(self) -> str:
         return (
             f"<{type(self).__name__}: {', '.join(self.supply.channels)}; {self.wiring}, "
@@ -86,10 +104,11 @@ class Recording(BaseRecording):
     """Voltages and currents in memory, in V and A. NaN marks a missing sample.
 
     Args:
-        u: voltages to neutral, shaped (phases, samples), or 1-D for one phase.
+        u: voltages to neutral, shaped (phases, samples), or 1-D for one phase. Leave it out to
+            analyse currents alone.
         i: currents, shaped like `u`. Two are enough on three wires.
         fs: the sample rate in Hz.
-        f0: the nominal frequency, 50 or 60 Hz. By default it is found from the signal.
+        f0: the nominal frequency, from 10 to 1000 Hz. 50 and 60 Hz are found from the signal.
         wiring: `1p2w`, `1p3w`, `3p3w` or `3p4w`. By default it follows from the channels.
         neutral: the neutral current, if it was recorded.
         line_to_line: if `u` holds line-to-line voltages, which ones: `["ab", "bc", "ca"]`, or
@@ -97,13 +116,22 @@ class Recording(BaseRecording):
         start_time: the clock time of the first sample.
 
     On three wires, the attributes `u` and `i` hold the three voltages to the virtual star point
-    and all three currents, whatever was given.
+    and all three currents, whatever was given. Connections that seem wrong raise a
+    `PqiflowWarning`, which is also kept in `warnings`.
+
+    Example:
+        >>> import numpy as np
+        >>> t = np.arange(6400) / 6400
+        >>> Recording(u=325 * np.sin(2 * np.pi * 50 * t), fs=6400)
+        <Recording: u; 1p2w, 50 Hz; 1 s at 6400 Hz>
+        >>> Recording(i=14 * np.sin(2 * np.pi * 400 * t), fs=6400, f0=400)
+        <Recording: i; 1p2w, 400 Hz; 1 s at 6400 Hz>
     """
 
     def __init__(
         self,
         *,
-        u: ArrayLike,
+        u: ArrayLike | None = None,
         i: ArrayLike | None = None,
         fs: float,
         f0: float | None = None,
@@ -112,52 +140,68 @@ class Recording(BaseRecording):
         line_to_line: Sequence[str] | None = None,
         start_time: datetime | str | None = None,
     ) -> None:
-        fs = check_rate(fs)
-        voltages = _as_channels("u", u)
-        length = voltages.shape[1]
-        currents = _as_channels("i", i, length)
+        f0 = None if f0 is None else check_nominal_frequency(f0)
+        fs = check_rate(fs, f0)
+        if u is None and i is None:
+            raise PqiflowError("Give the voltages as u, the currents as i, or both.")
+        length = _as_channels(*(("i", i) if u is None else ("u", u))).shape[1]
+        voltages, currents = _as_channels("u", u, length), _as_channels("i", i, length)
         neutrals = _as_channels("neutral", neutral, length)
         pairs = check_line_pairs(line_to_line, len(voltages)) if line_to_line else ()
         wiring = choose_wiring(wiring, len(voltages), len(currents), len(neutrals), pairs)
         if wiring == "3p3w":
-            voltages = star_voltages(voltages, pairs)
+            if len(voltages):
+                voltages = star_voltages(voltages, pairs)
             if len(currents):
                 currents = line_currents(currents, unmeasured_line(pairs))
         data = np.concatenate([voltages, currents, neutrals])
         data[np.isinf(data)] = np.nan
-        if f0 is None and (f0 := find_nominal_frequency(data, fs)) is None:
-            raise PqiflowError(NO_MAINS)
+        if f0 is None and (f0 := find_nominal_frequency(data, fs, len(voltages))) is None:
+            leading = data[: PHASES_OF_WIRING[wiring]]
+            raise no_mains_error([leading[:, a:b] for a, b in probe_spans(length, fs)], fs)
         supply = Supply(
             fs=fs,
-            f0=check_nominal_frequency(f0),
+            f0=f0,
             wiring=wiring,
+            has_voltage=u is not None,
             has_current=i is not None,
             has_neutral=neutral is not None,
             start_time=check_start_time(start_time),
         )
-        self._hold(supply, data, ())
+        probes = [data[:, a:b] for a, b in probe_spans(length, fs, f0)]
+        self._hold(supply, data, field_warnings(supply, probes), {})
+        for warning in self.warnings:
+            warnings.warn(warning, PqiflowWarning, stacklevel=2)
 
     @classmethod
-    def _from_data(cls, supply: Supply, data: Floats, warnings: Sequence[str] = ()) -> "Recording":
+    def _from_data(
+        cls,
+        supply: Supply,
+        data: Floats,
+        warnings: Sequence[str] = (),
+        status: StatusChanges | None = None,
+    ) -> "Recording":
         """Wrap rows that are already in the order of `supply.channels`, without a copy."""
         recording = cls.__new__(cls)
-        recording._hold(supply, data, warnings)
+        recording._hold(supply, data, warnings, status or {})
         return recording
 
-    def _hold(self, supply: Supply, data: Floats, warnings: Sequence[str]) -> None:
+    def _hold(
+        self, supply: Supply, data: Floats, warnings: Sequence[str], status: StatusChanges
+    ) -> None:
         self.supply, self._data, self.warnings = supply, data, tuple(warnings)
-        self.length = data.shape[1]
+        self.length, self._status = data.shape[1], status
 
     @property
     def u(self) -> Floats:
-        """The voltages, shaped (phases, samples)."""
-        return self._data[: self.supply.phases]
+        """The voltages, shaped (phases, samples). With currents alone it has no rows."""
+        return self._data[: self.supply.phases if self.supply.has_voltage else 0]
 
     @property
     def i(self) -> Floats | None:
         """The currents, shaped (phases, samples), if there are any."""
-        phases = self.supply.phases
-        return self._data[phases : 2 * phases] if self.supply.has_current else None
+        first = len(self.u)
+        return self._data[first : first + self.supply.phases] if self.supply.has_current else None
 
     @property
     def neutral(self) -> Floats | None:
@@ -167,34 +211,51 @@ class Recording(BaseRecording):
     def _read(self, start: int, stop: int) -> Floats:
         return self._data[:, start:stop]
 
+    def _status_changes(self) -> StatusChanges:
+        return self._status
 
-def check_rate(fs: Any) -> float:
-    """Return `fs` as a float, if it is a sample rate that can be analysed."""
+
+def lowest_rate(f0: float | None) -> float:
+    """Return the lowest sample rate for a nominal frequency: about eight samples a cycle."""
+    f0 = f0 or 50
+    return LOWEST_RATE_HZ * f0 / min(max(f0, 50), 60)
+
+
+def check_rate(fs: Any, f0: float | None = None) -> float:
+    """Return `fs` as a float, if it is a sample rate at which mains of `f0` can be analysed."""
     if isinstance(fs, np.ndarray) and fs.size == 1:
         fs = fs.item()
     if not isinstance(fs, numbers.Real):
         raise PqiflowError(f"fs is the sample rate in Hz, a number, not {fs!r}.")
-    rate = float(fs)
+    rate, lowest = float(fs), lowest_rate(f0)
     # The margin lets in a recorder whose clock runs a little off its round rate.
-    if not 0.99 * LOWEST_RATE_HZ <= rate <= 1.01 * HIGHEST_RATE_HZ:
-        advice = (
-            "Decimate the samples first."
-            if rate > HIGHEST_RATE_HZ
-            else "It needs waveform samples, not RMS values, and fs is the rate, not the interval."
-        )
-        raise PqiflowError(
-            f"The sample rate is {rate:g} Hz, but pqiflow works from 400 Hz to 1 MHz. {advice}"
-        )
-    return rate
+    if 0.99 * lowest <= rate <= 1.01 * HIGHEST_RATE_HZ:
+        return rate
+    advice = "It needs waveform samples, not RMS values, and fs is the rate, not the interval."
+    if rate > HIGHEST_RATE_HZ:
+        advice = "Decimate the samples first."
+    elif f0 is None and rate >= lowest_rate(_OTHER_MAINS_HZ[0]):
+        advice += " For a railway supply of 16.7 or 25 Hz, give that frequency as f0 (--f0)."
+    mains = "" if lowest == LOWEST_RATE_HZ else f" on a supply of {f0:g} Hz"
+    raise PqiflowError(
+        f"The sample rate is {rate:g} Hz, but pqiflow works from {lowest:.0f} Hz to 1 MHz{mains}. "
+        f"{advice}"
+    )
 
 
-def check_nominal_frequency(f0: Any) -> float:
-    """Return `f0` as a float, if it is 50 or 60."""
-    if isinstance(f0, np.ndarray) and f0.size == 1:
-        f0 = f0.item()
-    if not isinstance(f0, numbers.Real) or f0 not in (50, 60):
-        raise PqiflowError(f"f0 is the nominal frequency, 50 or 60 Hz, not {f0!r}.")
-    return float(f0)
+def no_mains_error(pieces: Sequence[Floats], fs: float) -> PqiflowError:
+    """Return the error for a supply whose `pieces` hold neither 50 nor 60 Hz."""
+    peak_hz, share = strongest_tone(pieces, fs)
+    if not peak_hz:
+        return PqiflowError(f"{NO_MAINS} The signal is constant.")
+    f0 = next((hz for hz in _OTHER_MAINS_HZ if abs(peak_hz / hz - 1) < 0.05), round(peak_hz))
+    if share < 0.5 or not LOWEST_F0_HZ <= f0 <= HIGHEST_F0_HZ or fs < 0.99 * lowest_rate(f0):
+        return PqiflowError(f"{NO_MAINS} The largest component is at {peak_hz:.3g} Hz.")
+    return PqiflowError(
+        f"The signal is at {peak_hz:.3g} Hz, and not near 50 or 60 Hz. If that is the frequency "
+        f"of the supply, give f0={f0:g} (--f0 {f0:g}). If it is not, check the channels and the "
+        f"sample rate, which is taken to be {fs:g} Hz."
+    )
 
 
 def check_start_time(start_time: Any) -> datetime | None:
@@ -213,11 +274,12 @@ def choose_wiring(
     wiring: str | None, voltages: int, currents: int, neutrals: int, pairs: Sequence[str]
 ) -> str:
     """Return the wiring for these numbers of channels, or check the one that was given."""
-    if not 1 <= voltages <= 3:
-        raise PqiflowError(f"A supply has one, two or three voltages, not {voltages}.")
+    if not 1 <= (voltages or currents) <= 3:
+        what = "voltages" if voltages else "currents"
+        raise PqiflowError(f"A supply has one, two or three {what}, not {voltages or currents}.")
     if wiring is None:
         three_wire = pairs or (voltages, currents) == (3, 2)
-        wiring = "3p3w" if three_wire else _WIRING_OF_PHASES[voltages]
+        wiring = "3p3w" if three_wire else _WIRING_OF_PHASES[voltages or currents]
     if not isinstance(wiring, str) or wiring not in PHASES_OF_WIRING:
         raise PqiflowError(
             f"{wiring!r} is not a wiring. {nearest_choice(wiring, PHASES_OF_WIRING)}"
@@ -225,7 +287,7 @@ def choose_wiring(
     phases = PHASES_OF_WIRING[wiring]
     if pairs and wiring != "3p3w":
         raise PqiflowError(f"Line-to-line voltages need the wiring 3p3w, not {wiring}.")
-    if voltages != phases and not pairs:
+    if voltages not in (0, phases) and not pairs:
         advice = ""
         if (wiring, voltages) == ("3p3w", 2):
             advice = " If they are line to line, say which: line_to_line (--line-to-line) ab,cb."
@@ -259,5 +321,7 @@ def _as_channels(name: str, values: Any, length: int | None = None) -> Floats:
             f"not {array.shape}.{advice}"
         )
     if length not in (None, array.shape[1]):
-        raise PqiflowError(f"{name} has {array.shape[1]} samples a channel, but u has {length}.")
+        raise PqiflowError(
+            f"{name} has {array.shape[1]} samples a channel, but the others have {length}."
+        )
     return array

@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 
 from pqiflow.channels.groups import Group, candidate_groups, guess_unnamed
-from pqiflow.channels.lookup import as_option, list_channels, list_options, look_up
+from pqiflow.channels.lookup import list_channels, list_options, look_up
 from pqiflow.channels.mapping import ChannelMap
 from pqiflow.channels.names import FULL_SCALE, Channel
+from pqiflow.dsp.nominal import speed_of
 from pqiflow.dsp.three_wire import check_line_pairs, unmeasured_line
 from pqiflow.errors import PqiflowError
 from pqiflow.frames import PHASES_OF_WIRING, Floats
@@ -35,16 +36,19 @@ def choose_channels(
     primary: bool = True,
     preview: Floats | None = None,
     fs: float | None = None,
+    f0: float | None = None,
 ) -> ChannelMap:
     """Return the map for the options of `pqiflow.read`.
 
     `preview`, some samples of every channel at the rate `fs`, settles what names leave open.
     """
-    finder = _Finder(channels, wiring, preview, fs)
+    finder = _Finder(channels, wiring, preview, fs and fs / speed_of(f0))
     neutrals = () if neutral is None else look_up(channels, neutral, "neutral")
-    voltages = None if u is None else look_up(channels, u, "u")
-    currents = None if i is None else () if _means_none(i) else look_up(channels, i, "i")
-    voltages, currents = finder.complete(voltages, currents, neutrals)
+    voltages, currents = finder.complete(
+        _given(channels, u, "u"), _given(channels, i, "i"), neutrals
+    )
+    if not voltages + currents:
+        raise PqiflowError("No channel is chosen. Give voltages with --u, or currents with --i.")
     columns = voltages + currents + neutrals
     if twice := [at for at in columns if columns.count(at) > 1]:
         raise PqiflowError(f"The channel {channels[twice[0]].name!r} is chosen twice.")
@@ -55,7 +59,9 @@ def choose_channels(
         pairs = _pairs_in_names(channels, voltages) if wiring in (None, "3p3w") else ()
     chosen = [channels[at] for at in columns]
     counts = len(voltages), len(currents), len(neutrals)
-    found_wiring = choose_wiring(wiring, *counts, pairs)
+    # Currents in the lines A and C alone are those of two wattmeters.
+    outer_lines = not voltages and [channel.phase for channel in chosen] == ["a", "c"]
+    found_wiring = choose_wiring(wiring or ("3p3w" if outer_lines else None), *counts, pairs)
     scales = _for_each("u_scale", u_scale, counts[0]) + _for_each("i_scale", i_scale, *counts[1:])
     delays = _for_each("u_delay", u_delay, counts[0]) + _for_each("i_delay", i_delay, *counts[1:])
     if 0 in scales:
@@ -106,10 +112,12 @@ class _Finder:
     def complete(self, u: Group | None, i: Group | None, neutral: Group) -> tuple[Group, Group]:
         if u is not None and i is not None:
             return u, i
+        if u == ():
+            return (), self._currents_alone(neutral)
         u_given = u is not None
         options = [u] if u is not None else self._voltage_options((i or ()) + neutral)
         if not options:
-            return self._without_names(i)
+            return self._without_voltage_names(i, neutral)
         current_options = [i] if i is not None else self._current_options(options[0], neutral)
         needs = [
             f"{len(groups)} choices of {what}:{list_options(self.channels, option, groups)}"
@@ -168,7 +176,25 @@ class _Finder:
                 "match them phase for phase. Choose both with --u and --i."
             )
 
-    def _without_names(self, i: Group | None) -> tuple[Group, Group]:
+    def _currents_alone(self, neutral: Group) -> Group:
+        three, _, two, one = self._ranked("i", neutral)
+        fitting = {"1p2w": one, "1p3w": two, "3p3w": three or two}.get(str(self.wiring))
+        options = fitting or three or two or one
+        if not options and len(self.channels) == 1:
+            return (0,)
+        if not options:
+            raise PqiflowError(
+                "No name or unit says which channels are the currents. Give them by name or "
+                f"number, as in --i 1. The channels are {list_channels(self.channels)}."
+            )
+        if len(options) > 1:
+            raise PqiflowError(
+                f"Say which channels to use. There are {len(options)} choices of current:"
+                + list_options(self.channels, "i", options)
+            )
+        return options[0]
+
+    def _without_voltage_names(self, i: Group | None, neutral: Group) -> tuple[Group, Group]:
         channels = self.channels
         unknown = tuple(at for at, c in enumerate(channels) if not c.kind and at not in (i or ()))
         if len(unknown) == 1 and len(channels) == 1 + len(i or ()):
@@ -187,22 +213,24 @@ class _Finder:
                     f"{options}; give these options to confirm or change that."
                 )
                 return guess[0], guess[1] if i is None else i
-        if not unknown and (currents := next(filter(None, self._ranked("i", ())), [])):
-            raise PqiflowError(
-                "There are currents but no voltage, which the indices need. To see a current's "
-                f"RMS, THD and components, pass it as one: {as_option(channels, 'u', currents[0])}"
-            )
+        has_currents = bool(i) or (i is None and any(self._ranked("i", neutral)))
+        if has_currents and not unknown:
+            return (), i or self._currents_alone(neutral)
         example = "--u 1,2,3 --i 4,5,6" if len(channels) >= 6 else "--u 1 --i 2"
         raise PqiflowError(
             "No name or unit says which channels are the voltages. Give them by name or number, "
             f"as in {example if len(channels) > 1 else '--u 1'}. "
+            f"{'For the currents alone, give --u none. ' * has_currents}"
             f"The channels are {list_channels(channels)}."
         )
 
 
-def _means_none(picks: Any) -> bool:
-    words = picks if isinstance(picks, list | tuple) else [picks]
-    return [str(word).lower() for word in words] in ([], ["none"])
+def _given(channels: Sequence[Channel], picks: Any, option: str) -> Group | None:
+    """Return the channels that the user picked, which may be none, or None if they left it open."""
+    if picks is None:
+        return None
+    words = [str(word).lower() for word in (picks if isinstance(picks, list | tuple) else [picks])]
+    return () if words in ([], [""], ["none"]) else look_up(channels, picks, option)
 
 
 def _pairs_in_names(channels: Sequence[Channel], voltages: Group) -> tuple[str, ...]:

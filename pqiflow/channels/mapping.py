@@ -38,6 +38,7 @@ class ChannelMap:
             fs=fs,
             f0=f0,
             wiring=self.wiring,
+            has_voltage=self.voltages > 0,
             has_current=self.currents > 0,
             has_neutral=len(self.columns) > self.voltages + self.currents,
             start_time=start_time,
@@ -56,5 +57,6 @@ class ChannelMap:
                 data[np.isinf(data)] = np.nan
             if self.wiring != "3p3w":
                 return data
-            u, i = star_voltages(data[: self.voltages], self.line_pairs), data[self.voltages :]
+            u, i = data[: self.voltages], data[self.voltages :]
+            u = star_voltages(u, self.line_pairs) if len(u) else u
             return np.concatenate([u, line_currents(i, self.unmeasured_line)]) if len(i) else u

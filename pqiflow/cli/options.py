@@ -25,11 +25,11 @@ _FACTORS: dict[str, Any] = {"type": _numbers, "metavar": "FACTOR"}
 _DELAYS: dict[str, Any] = {"type": _numbers, "metavar": "SECONDS"}
 
 _OPTIONS: dict[str, dict[str, Any]] = {
-    "u": _CHANNELS | {"help": "voltage channels by name or number, as in VA,VB,VC or 1,2,3"},
+    "u": _CHANNELS | {"help": "voltage channels by name or number: VA,VB,VC, 1,2,3 or 'none'"},
     "i": _CHANNELS | {"help": "current channels, or 'none' for the voltages alone"},
     "neutral": {"metavar": "NAME", "help": "channel of the neutral current"},
     "fs": {"type": float, "metavar": "HZ", "help": "sample rate, in place of the file's"},
-    "f0": {"type": float, "metavar": "HZ", "help": "nominal frequency, 50 or 60"},
+    "f0": {"type": float, "metavar": "HZ", "help": "nominal frequency, if not 50 or 60"},
     "wiring": {"metavar": "WIRING", "help": "1p2w, 1p3w, 3p3w or 3p4w"},
     "line_to_line": {
         "type": _names,
@@ -41,6 +41,8 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     "u_delay": _DELAYS | {"help": "delay of the voltage sensors to take out: one, or one each"},
     "i_delay": _DELAYS | {"help": "delay of the current sensors to take out"},
     "start_time": {"metavar": "TIME", "help": "clock time of the first sample, in ISO 8601"},
+    "record": {"type": int, "metavar": "N", "help": "which record of a file with several, from 1"},
+    "layout": {"metavar": "LAYOUT", "help": "channels in Sampled Values, such as I4U4 or I6U2"},
     "encoding": {"metavar": "NAME", "help": "encoding of a text file, such as cp1251"},
 }
 
@@ -56,6 +58,15 @@ def add_reading_options(parser: argparse.ArgumentParser) -> None:
         action="store_const",
         const=False,
         help="leave transformer ratios unapplied",
+    )
+
+
+def add_join_option(parser: argparse.ArgumentParser) -> None:
+    """Add `--join`, for the commands that take several files."""
+    parser.add_argument(
+        "--join",
+        action="store_true",
+        help="make one recording from files that each hold some of its channels",
     )
 
 

@@ -9,19 +9,18 @@ from typing import Any
 import numpy as np
 
 from pqiflow.channels import choose_channels, clipping_warnings, field_warnings
-from pqiflow.dsp.nominal import probe_spans, search_nominal_frequency, strongest_frequency
+from pqiflow.dsp.nominal import holds_mains, probe_spans, search_nominal_frequency, strongest_tone
 from pqiflow.errors import PqiflowError
 from pqiflow.formats.contents import BLOCK_ROWS, Contents
 from pqiflow.formats.detection import reading
 from pqiflow.formats.time_axis.timing import find_grid
-from pqiflow.frames import Floats
+from pqiflow.frames import HIGHEST_F0_HZ, LOWEST_F0_HZ, Floats, check_nominal_frequency
 from pqiflow.recording import (
-    NO_MAINS,
     BaseRecording,
     Recording,
-    check_nominal_frequency,
     check_rate,
     check_start_time,
+    no_mains_error,
 )
 
 _PREVIEW_VALUES = 4_000_000
@@ -44,22 +43,25 @@ class FileRecording(BaseRecording):
         **choices: Any,
     ) -> None:
         self.path, self.files, self._contents = path, contents.files, contents
-        self._grid, notes = find_grid(contents, fs)
-        fs, self.length = check_rate(self._grid.fs), self._grid.length
+        f0 = None if f0 is None else check_nominal_frequency(f0)
+        expected_f0 = f0 or _unusual_frequency(contents)
+        self._grid, notes = find_grid(contents, fs, expected_f0)
+        fs, self.length = self._grid.fs, self._grid.length
         if self.length < 2:
             raise PqiflowError("It holds fewer than two samples.")
         self.channel_map = choose_channels(
             contents.channels,
             wiring=wiring or (None if choices.get("u") else contents.wiring),
-            preview=preview(contents, fs),
+            preview=preview(contents, fs, expected_f0),
             fs=fs,
+            f0=expected_f0,
             **choices,
         )
         contents.check(self.channel_map.columns)
         self._refuse_empty_channels()
 
-        probes = [self._convert(*span) for span in probe_spans(self.length, fs)]
-        f0 = self._nominal_frequency(f0, probes, notes)
+        f0 = f0 or self._nominal_frequency(notes)
+        check_rate(fs, f0)
         if start_time is None and contents.start_time_doubt:
             notes.append(contents.start_time_doubt)
         start_time = check_start_time(start_time) or contents.start_time
@@ -69,7 +71,7 @@ class FileRecording(BaseRecording):
             *contents.warnings,
             *notes,
             *self.channel_map.warnings,
-            *field_warnings(self.supply, probes),
+            *field_warnings(self.supply, self._probes(f0)),
             *clipping_warnings(self.channel_map.names, self._inspected_blocks(), stored_per_cycle),
         )
 
@@ -79,7 +81,7 @@ class FileRecording(BaseRecording):
             data = np.empty((len(self.supply.channels), self.length))
         for block in self.blocks():
             data[:, block.start : block.stop] = block.data
-        return Recording._from_data(self.supply, data, self.warnings)
+        return Recording._from_data(self.supply, data, self.warnings, self._status_changes())
 
     def _read(self, start: int, stop: int) -> Floats:
         with reading(self.path):
@@ -91,21 +93,27 @@ class FileRecording(BaseRecording):
             chosen = self._grid.read(stored, self.channel_map.delays_s, start, stop)
         return self.channel_map.convert(chosen)
 
-    def _nominal_frequency(self, given: Any, probes: list[Floats], notes: list[str]) -> float:
-        if given is not None:
-            return check_nominal_frequency(given)
-        stated = self._contents.f0 if self._contents.f0 in (50, 60) else None
-        found = search_nominal_frequency(self._convert, self.length, self._grid.fs)
-        if found is None:
-            peak_hz = strongest_frequency(probes, self._grid.fs)
-            seen = f"mostly at {peak_hz:.3g} Hz." if peak_hz else "constant."
-            seen = f"The first voltage is {seen}"
-            if stated is None:
-                raise PqiflowError(f"{NO_MAINS} {seen}")
-            notes.append(f"No mains signal near the header's {stated:g} Hz was found. {seen}")
-        elif stated not in (None, found):
-            notes.append(f"The header says {stated:g} Hz; the signal's {found:g} Hz is used.")
-        return float(found or stated or 0)
+    def _probes(self, f0: float | None) -> list[Floats]:
+        return [self._convert(*span) for span in probe_spans(self.length, self._grid.fs, f0)]
+
+    def _nominal_frequency(self, notes: list[str]) -> float:
+        """Return the frequency that the signal shows, or else the one that the file states."""
+        fs, stated, voltages = self._grid.fs, self._contents.f0, self.channel_map.voltages
+        found = search_nominal_frequency(self._convert, self.length, fs, voltages)
+        if found is not None:
+            if stated in (50, 60) and stated != found:
+                notes.append(f"The header says {stated:g} Hz; the signal's {found:g} Hz is used.")
+            return found
+        unusual = _unusual_frequency(self._contents)
+        if unusual and holds_mains(self._probes(unusual), fs, unusual):
+            return unusual
+        leading = [probe[: voltages or None] for probe in self._probes(None)]
+        if stated not in (50, 60):
+            raise no_mains_error(leading, fs)
+        peak_hz, _ = strongest_tone(leading, fs)
+        seen = f"mostly at {peak_hz:.3g} Hz. Check f0 (--f0)." if peak_hz else "constant."
+        notes.append(f"No mains signal near the header's {stated:g} Hz was found. It is {seen}")
+        return float(stated)
 
     def _inspected_blocks(self) -> Iterator[Floats]:
         """Yield the chosen channels as stored: all of a short file, and blocks of a long one."""
@@ -132,10 +140,16 @@ class FileRecording(BaseRecording):
         )
 
 
-def preview(contents: Contents, fs: float) -> Floats:
+def _unusual_frequency(contents: Contents) -> float | None:
+    """Return the nominal frequency that a file states, if it is not that of a public grid."""
+    f0 = contents.f0
+    return float(f0) if f0 and LOWEST_F0_HZ <= f0 <= HIGHEST_F0_HZ and not 45 < f0 < 65 else None
+
+
+def preview(contents: Contents, fs: float, f0: float | None = None) -> Floats:
     """Return pieces of every channel from all over the file, joined end to end."""
     everything = range(len(contents.channels))
-    spans = probe_spans(contents.store.count, fs)
+    spans = probe_spans(contents.store.count, fs, f0)
     room = _PREVIEW_VALUES // len(everything)
     size = min(spans[0][1], room)
     spans = spans[:: -(-len(spans) * size // room)]

@@ -140,9 +140,22 @@ def test_wrong_options_say_what_to_do(options, words):
         choose("Ua,Ub,Uc,Ia,Ib,Ic,X,X", **options)
 
 
-def test_currents_alone_are_refused_with_a_way_out():
-    with pytest.raises(PqiflowError, match=r"no voltage.*--u Ia,Ib,Ic"):
-        choose("Ia,Ib,Ic")
+@pytest.mark.parametrize(
+    ("headings", "options", "columns", "wiring"),
+    [
+        ("Ia,Ib,Ic,In", {}, (0, 1, 2), "3p4w"),
+        ("Ia,Ic", {}, (0, 1), "3p3w"),
+        ("CH2 (A)", {}, (0,), "1p2w"),
+        ("signal", {"u": "none"}, (0,), "1p2w"),
+        ("signal", {"i": 1}, (0,), "1p2w"),
+        ("Ua,Ub,Uc,Ia,Ib,Ic", {"u": []}, (3, 4, 5), "3p4w"),
+        ("x,y", {"u": "", "i": "y"}, (1,), "1p2w"),
+    ],
+)
+def test_currents_alone(headings, options, columns, wiring):
+    found = choose(headings, **options)
+    assert (found.columns, found.voltages, found.wiring) == (columns, 0, wiring)
+    assert found.apply(TRUE).shape == (len(found.supply(fs=4000, f0=50).channels), 400)
 
 
 def test_names_lose_control_codes():

@@ -12,9 +12,8 @@ from pqiflow.errors import PqiflowError
 from pqiflow.formats.limits import longest_record
 from pqiflow.formats.time_axis.timeline import Timeline, weighted_quantile
 from pqiflow.frames import Floats
-from pqiflow.recording import HIGHEST_RATE_HZ, LOWEST_RATE_HZ, check_rate
+from pqiflow.recording import HIGHEST_RATE_HZ, check_rate, lowest_rate
 
-_LONGEST_STEP_S = 1.01 / LOWEST_RATE_HZ  # slower values are magnitudes, not a waveform
 _RUN_ROWS = 4
 _SAME_RATE = 0.05
 _NEGLIGIBLE_SAMPLES = 1e-3
@@ -37,7 +36,10 @@ class _Stretch:
 class Grid:
     """The uniform rate `fs` for a timeline in seconds, and how its `length` samples are filled."""
 
-    def __init__(self, timeline: Timeline, rate_hz: float | None = None) -> None:
+    def __init__(
+        self, timeline: Timeline, rate_hz: float | None = None, f0: float | None = None
+    ) -> None:
+        self._lowest_hz = lowest_rate(f0)
         rows, intervals = np.diff(timeline.rows), np.diff(timeline.times)
         steps = intervals / rows
         in_run = rows >= _RUN_ROWS
@@ -45,13 +47,13 @@ class Grid:
         # A simulator's variable step: there a long interval is no sign of a lost sample.
         variable = rows[~in_run].sum() > 0.25 * rows.sum()
         variable &= np.mean(abs(multiples - multiples.round()) > 0.25) > 0.1
-        gaps = steps > _LONGEST_STEP_S
+        gaps = steps > 1.01 / self._lowest_hz  # slower values are magnitudes, not a waveform
         gaps[:-1] |= gaps[1:] & in_run[1:] & (rows[:-1] == 1)  # the step into a slow run
         if not variable:
             usual = _step_around(steps, in_run)
             gaps |= ~in_run & (intervals > (rows + 0.5) * usual)
         if rows[~gaps].sum() < 0.01 * rows.sum():
-            check_rate(min(1 / timeline.usual_step, 0.98 * LOWEST_RATE_HZ))
+            check_rate(min(1 / timeline.usual_step, 0.98 * self._lowest_hz), f0)
 
         counted = ~gaps & in_run if (~gaps & in_run).any() and not variable else ~gaps
         self.stored_hz = rate_hz or _choose_rate(steps[counted], rows[counted], timeline.error)
@@ -118,7 +120,7 @@ class Grid:
             )
         if slow_rows >= _RUN_ROWS:
             notes.append(
-                f"Parts recorded at under {LOWEST_RATE_HZ} Hz hold no waveform, and are gaps."
+                f"Parts recorded at under {self._lowest_hz:.0f} Hz hold no waveform, and are gaps."
             )
         return notes
 

@@ -15,12 +15,14 @@ from pqiflow.recording import HIGHEST_RATE_HZ, check_rate
 _UNIT_NAMES = {1e-3: "milliseconds", 1e-6: "microseconds", 1e-9: "nanoseconds", 86400.0: "days"}
 
 
-def find_grid(contents: Contents, fs: float | None) -> tuple[Grid, list[str]]:
+def find_grid(
+    contents: Contents, fs: float | None, f0: float | None = None
+) -> tuple[Grid, list[str]]:
     """Return the uniform grid for a file, and notes on how it was found."""
     if fs is not None:
         # A fast oscilloscope's rate is averaged down later.
         is_fast = isinstance(fs, int | float) and HIGHEST_RATE_HZ < fs < 1e11
-        return _grid_at_given_rate(contents, float(fs) if is_fast else check_rate(fs))
+        return _grid_at_given_rate(contents, float(fs) if is_fast else check_rate(fs, f0), f0)
     if contents.timeline is None or not contents.time_units_s:
         raise PqiflowError(
             f"{contents.no_timeline} If the samples are evenly spaced, give their rate with --fs."
@@ -28,12 +30,12 @@ def find_grid(contents: Contents, fs: float | None) -> tuple[Grid, list[str]]:
     grids, failures = {}, []
     for unit_s in contents.time_units_s:
         try:
-            grids[unit_s] = Grid(contents.timeline.scaled(unit_s))
+            grids[unit_s] = Grid(contents.timeline.scaled(unit_s), f0=f0)
         except PqiflowError as error:
             failures.append(error)
     likeliest = contents.time_units_s[0]
     if len(contents.time_units_s) > 1:
-        fitting = (unit_s for unit_s, grid in grids.items() if _holds_mains(contents, grid))
+        fitting = (unit_s for unit_s, grid in grids.items() if _holds_mains(contents, grid, f0))
         likeliest = next(fitting, likeliest)
     if likeliest not in grids:
         raise failures[0]
@@ -45,18 +47,18 @@ def find_grid(contents: Contents, fs: float | None) -> tuple[Grid, list[str]]:
     return grids[likeliest], notes
 
 
-def _holds_mains(contents: Contents, grid: Grid) -> bool:
+def _holds_mains(contents: Contents, grid: Grid, f0: float | None) -> bool:
     channels: Sequence[int] = range(min(len(contents.channels), 12))
     if grid.stored_hz > 20 * HIGHEST_RATE_HZ:
         return False
     stored = partial(contents.read, channels)
     with np.errstate(all="ignore"):
-        spans = probe_spans(grid.length, grid.fs)[::3]
+        spans = probe_spans(grid.length, grid.fs, f0)[::3]
         pieces = (grid.read(stored, [0] * len(channels), *span) for span in spans)
-        return any(fit_mains(piece, grid.fs) for piece in pieces)
+        return any(fit_mains(piece, grid.fs, f0) for piece in pieces)
 
 
-def _grid_at_given_rate(contents: Contents, fs: float) -> tuple[Grid, list[str]]:
+def _grid_at_given_rate(contents: Contents, fs: float, f0: float | None) -> tuple[Grid, list[str]]:
     """Use the given rate, but keep the gaps that the file's own timing shows."""
     timeline, notes = contents.timeline, []
     if timeline is not None:
@@ -64,11 +66,11 @@ def _grid_at_given_rate(contents: Contents, fs: float) -> tuple[Grid, list[str]]
         if rates and not any(abs(rate / fs - 1) < 0.01 for rate in rates):
             notes.append(f"The file's own timing gives {rates[0]:g} Hz; {fs:g} Hz is used.")
         try:
-            grid = Grid(timeline.scaled(1 / (timeline.usual_step * fs)), fs)
+            grid = Grid(timeline.scaled(1 / (timeline.usual_step * fs)), fs, f0)
             return grid, notes + grid.notes
         except PqiflowError:
             notes.append("The file's time jumps too far to follow. Its samples are joined.")
     elif contents.timing_is_faulty:
         notes.append(f"{contents.no_timeline} The samples are taken as evenly spaced.")
-    grid = Grid(Timeline.at_rate(contents.store.count, fs), fs)
+    grid = Grid(Timeline.at_rate(contents.store.count, fs), fs, f0)
     return grid, notes + grid.notes

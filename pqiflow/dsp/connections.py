@@ -1,4 +1,4 @@
-"""Notice the mistakes of the field that leave a recording readable but its indices wrong."""
+"""Notice the wrong connections that leave a recording readable but its indices wrong."""
 
 import itertools
 from collections import Counter
@@ -6,84 +6,56 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from pqiflow.dsp.nominal import MainsFit, fit_mains
+from pqiflow.dsp.nominal import MainsFit, fit_mains, strongest_tone
 from pqiflow.frames import Complexes, Floats, Supply
 
 _ROTATION = np.exp(-2j * np.pi / 3 * np.arange(3))  # of phases A, B and C
 _POLARITIES = ((1, 1, 1), (-1, 1, 1), (1, -1, 1), (1, 1, -1))
 _ORDERS = ((0, 1, 2), (0, 2, 1), (2, 1, 0), (1, 0, 2))  # as given, then each swap of two
 _ALIGNED_DEG = 20
-_FARTHEST_FROM_NOMINAL_HZ = 4.5
+_FARTHEST_FROM_NOMINAL = 0.09
 
 
 def field_warnings(supply: Supply, pieces: Iterable[Floats]) -> list[str]:
-    """Return warnings about the connections, from pieces of about 0.2 s in the supply's order.
+    """Return warnings about the connections, from pieces of ten cycles in the supply's order.
 
     A finding must hold in most of the pieces, so that a fault is not taken for a wrong connection.
     """
+    pieces = list(pieces)
     fits, findings = [], Counter[str]()
     for piece in pieces:
-        if fit := fit_mains(piece, supply.fs):
+        if fit := fit_mains(piece, supply.fs, supply.f0):
             fits.append(fit)
             findings.update(_findings(supply, fit) + _offset_findings(supply, piece, fit))
     warnings = [finding for finding, count in findings.items() if count > 0.7 * len(fits)]
-    frequency_hz = np.median([fit.frequency_hz for fit in fits] or [supply.f0])
-    if abs(frequency_hz - supply.f0) > _FARTHEST_FROM_NOMINAL_HZ:
+    if fits:
+        frequency_hz = float(np.median([fit.frequency_hz for fit in fits]))
+    else:
+        peak_hz, share = strongest_tone((piece[: supply.phases] for piece in pieces), supply.fs)
+        frequency_hz = peak_hz if share > 0.9 else supply.f0
+    if abs(frequency_hz / supply.f0 - 1) > _FARTHEST_FROM_NOMINAL:
+        # Pieces of a much slower signal are too short to give its frequency.
+        seen = f"near {frequency_hz:.3g} Hz" if frequency_hz > supply.f0 / 4 else "much slower"
         warnings.append(
-            f"The signal is near {frequency_hz:.0f} Hz, far from the nominal {supply.f0:g} Hz. "
-            "Check --f0 and the sample rate."
+            f"The nominal frequency is {supply.f0:g} Hz, but the signal is {seen}. "
+            "Check f0 (--f0) and the sample rate."
         )
     return warnings
-
-
-def clipping_warnings(
-    names: Sequence[str], pieces: Iterable[Floats], samples_per_cycle: float
-) -> list[str]:
-    """Return a warning if channels have flat tops. `pieces` hold values as they were recorded."""
-    rows = {
-        row
-        for piece in pieces
-        for row, values in enumerate(piece)
-        if _is_clipped(values, samples_per_cycle)
-    }
-    clipped = [names[row] for row in sorted(rows)]
-    if not clipped:
-        return []
-    return [
-        f"{', '.join(clipped)}: the peaks are cut flat, as when an input is clipped. "
-        "There, RMS and power read low and THD reads high."
-    ]
-
-
-def _is_clipped(values: Floats, samples_per_cycle: float) -> bool:
-    high, low = np.fmax.reduce(values), np.fmin.reduce(values)
-    if not -np.inf < low < 0 < high < np.inf:
-        return False
-    for extreme in (high, low):
-        places = np.flatnonzero(values == extreme)
-        if len(places) < 3 or abs(extreme) < 0.5 * max(high, -low):
-            continue
-        ends = np.flatnonzero(np.diff(places) > 1)
-        longest = np.diff(ends, prepend=-1, append=len(places) - 1).max()
-        # A sine's own top looks flat for as long as it stays within a step of the converter.
-        half_width = min(np.pi * (longest - 1) / samples_per_cycle, np.pi / 2)
-        sag = abs(extreme) * (1 - np.cos(half_width))
-        if longest >= 3 and sag > 0.003 * abs(extreme):
-            levels = np.unique(values[np.isfinite(values)])
-            if sag > 4 * np.diff(levels).min():
-                return True
-    return False
 
 
 def _findings(supply: Supply, fit: MainsFit) -> list[str]:
     phases = supply.phases
     names = supply.labels or supply.channels
+    if not supply.has_voltage:
+        i, i_shares = fit.phasors[:phases], fit.shares[:phases]
+        is_balanced = phases == 3 and _comparable(i, i_shares, spread=1.2)
+        return (_check_set("i", i, names) or ([], i))[0] if is_balanced else []
     u, u_shares = fit.phasors[:phases], fit.shares[:phases]
     i, i_shares = fit.phasors[phases : 2 * phases], fit.shares[phases : 2 * phases]
     if len(i) and 0.1 < u_shares.max() < 0.9 and i_shares.min() > 0.99:
         return [
             "The voltage is far more distorted than the current. "
-            "If they are swapped, choose them with --u and --i."
+            "If they are swapped, exchange u and i (--u and --i)."
         ]
     if phases == 1 or not _comparable(u, u_shares, spread=1.5):
         return []
@@ -96,7 +68,7 @@ def _findings(supply: Supply, fit: MainsFit) -> list[str]:
 def _offset_findings(supply: Supply, piece: Floats, fit: MainsFit) -> list[str]:
     u = piece[: supply.phases]
     one_sided = (np.fmin.reduce(u, axis=1) > 0) | (np.fmax.reduce(u, axis=1) < 0)
-    if (one_sided & (fit.shares[: supply.phases] > 0.9)).any():
+    if supply.has_voltage and (one_sided & (fit.shares[: supply.phases] > 0.9)).any():
         return ["The voltage never changes sign. Its offset counts as DC in the RMS and the THD."]
     return []
 
@@ -121,17 +93,24 @@ def _check_split_phase(u: Complexes) -> tuple[list[str], Complexes]:
 
 
 def _check_voltages(u: Complexes, names: Sequence[str]) -> tuple[list[str], Complexes]:
-    """Return the findings, and the voltages with their polarity put right if they form a set."""
+    finding = "The three voltages are not 120° apart. Check that u (--u) holds one supply."
+    return _check_set("u", u, names) or ([finding], u[:0])
+
+
+def _check_set(
+    kind: str, phasors: Complexes, names: Sequence[str]
+) -> tuple[list[str], Complexes] | None:
+    """Return the findings and the phasors with their polarity put right, if they form a set."""
     for polarity, backwards in itertools.product(_POLARITIES, (False, True)):
-        if _aligned(u * polarity / (_ROTATION.conj() if backwards else _ROTATION)):
-            findings = _reversed("voltage", "u", polarity, names)
+        if _aligned(phasors * polarity / (_ROTATION.conj() if backwards else _ROTATION)):
+            findings = _reversed(kind, polarity, names)
             if backwards:
                 findings.append(
                     "The phase rotation is A-C-B, so the positive-sequence indices are near zero. "
-                    "List the second and third phases the other way round in --u and --i."
+                    "Exchange the second and third phases in both u and i (--u and --i)."
                 )
-            return findings, u * polarity
-    return ["The three voltages are not 120° apart. Check that --u names one supply."], u[:0]
+            return findings, phasors * polarity
+    return None
 
 
 def _check_currents(u: Complexes, i: Complexes, names: Sequence[str]) -> list[str]:
@@ -150,19 +129,20 @@ def _check_currents(u: Complexes, i: Complexes, names: Sequence[str]) -> list[st
     order, polarity, _ = max(
         explanations, key=lambda e: (round(abs(np.cos(e[2])), 3), np.cos(e[2]))
     )
-    findings = _reversed("current", "i", polarity, names)
+    findings = _reversed("i", polarity, names)
     if swapped := [names[at] for at in range(phases) if order[at] != at]:
         findings.append(
             f"The currents {swapped[0]} and {swapped[1]} seem swapped: the currents rotate "
-            "against the voltages. List them in the voltages' order with --i."
+            "against the voltages. Put them in the order of the voltages in i (--i)."
         )
     return findings
 
 
-def _reversed(what: str, option: str, polarity: Sequence[int], names: Sequence[str]) -> list[str]:
+def _reversed(kind: str, polarity: Sequence[int], names: Sequence[str]) -> list[str]:
     if -1 not in polarity:
         return []
+    what = "voltage" if kind == "u" else "current"
     return [
         f"The {what} {names[polarity.index(-1)]} seems reversed against the other phases. "
-        f"If it is, turn it round with --{option}-scale={','.join(map(str, polarity))}."
+        f"If it is, multiply it by -1 (--{kind}-scale={','.join(map(str, polarity))})."
     ]
