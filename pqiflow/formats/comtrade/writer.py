@@ -4,14 +4,14 @@ import math
 import shutil
 import tempfile
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import datetime, timedelta
 from pathlib import Path
 from typing import IO
 
 import numpy as np
 
 from pqiflow.errors import PqiflowError
-from pqiflow.formats.safe_files import replacing
+from pqiflow.formats.safe_files import replacing, replacing_together
 from pqiflow.frames import Floats
 from pqiflow.recording import BaseRecording
 
@@ -44,14 +44,24 @@ def data_path(path: Path) -> Path:
     return path.with_suffix(".DAT" if path.suffix.isupper() else ".dat")
 
 
-def write_comtrade(recording: BaseRecording, path: Path, encoding: str = "float32") -> None:
-    """Write primary values to `path`, which ends in .cfg or .cff."""
+def write_comtrade(
+    recording: BaseRecording,
+    path: Path,
+    encoding: str = "float32",
+    *,
+    device: str = "simulator",
+    trigger_s: float = 0.0,
+) -> None:
+    """Write primary values to `path`, which ends in .cfg or .cff.
+
+    `device` is one word for what made the samples. `trigger_s` counts from the first sample.
+    """
     if recording.length > _LARGEST_COUNT:
         raise PqiflowError("COMTRADE cannot count this many samples. Write a shorter recording.")
     writer = _Writer(recording, encoding, single_file=path.suffix.lower() == ".cff")
     if not writer.single_file:
-        with replacing(path) as cfg, replacing(data_path(path)) as dat, dat.open("wb") as data:
-            cfg.write_bytes(writer.configuration())
+        with replacing_together(path, data_path(path)) as (cfg, dat), dat.open("wb") as data:
+            cfg.write_bytes(writer.configuration(device, trigger_s))
             writer.write_data(data)
         return
     # The data's size comes before the data.
@@ -60,7 +70,8 @@ def write_comtrade(recording: BaseRecording, path: Path, encoding: str = "float3
         size = "" if encoding == "ascii" else f": {spooled.tell()}"
         spooled.seek(0)
         with cff.open("wb") as file:
-            file.write(_section("CFG") + writer.configuration() + _section("INF") + _section("HDR"))
+            file.write(_section("CFG") + writer.configuration(device, trigger_s))
+            file.write(_section("INF") + _section("HDR"))
             file.write(_section(f"DAT {encoding.upper()}{size}"))
             shutil.copyfileobj(spooled, file)
 
@@ -78,11 +89,11 @@ class _Writer:
         self._steps = self._ranges / largest if largest else np.ones_like(self._ranges)
         self._stamp_us = max(1, math.ceil(recording.duration * 1e6 / _LARGEST_COUNT))
 
-    def configuration(self) -> bytes:
+    def configuration(self, device: str, trigger_s: float) -> bytes:
         supply = self._recording.supply
         revision = 2013 if self.single_file else self._encoding.revision
         count = len(supply.channels)
-        lines = [f"pqiflow,simulator,{revision}", f"{count},{count}A,0D"]
+        lines = [f"pqiflow,{device},{revision}", f"{count},{count}A,0D"]
         for number, channel in enumerate(supply.channels):
             phase, unit = channel[1:].upper(), "V" if channel[0] == "u" else "A"
             step = self._steps[number]
@@ -92,8 +103,8 @@ class _Writer:
                 f"-{limit},{limit},1,1,P"
             )
         start = supply.start_time or _UNKNOWN_START
-        stamp = f"{start:%d/%m/%Y,%H:%M:%S.%f}"
-        lines += [f"{supply.f0:g}", "1", f"{supply.fs:.17g},{self._recording.length}", stamp, stamp]
+        lines += [f"{supply.f0:g}", "1", f"{supply.fs:.17g},{self._recording.length}"]
+        lines += [f"{start + timedelta(seconds=s):%d/%m/%Y,%H:%M:%S.%f}" for s in (0, trigger_s)]
         lines += [self._name.upper(), str(self._stamp_us)]
         if revision == 2013:
             zone = f"{start:%z}"
