@@ -1,7 +1,7 @@
 """The frames that enter and leave a graph: samples go in, tables come out."""
 
 import numbers
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from functools import cached_property
@@ -23,7 +23,7 @@ PHASES_OF_WIRING = {"1p2w": 1, "1p3w": 2, "3p3w": 3, "3p4w": 3}
 LOWEST_F0_HZ, HIGHEST_F0_HZ = 10, 1000
 
 COMPONENT_COLUMNS = ("time", "channel", "kind", "order", "frequency", "rms", "phase")
-EVENT_COLUMNS = ("start", "end", "kind", "channel", "value")
+EVENT_COLUMNS = ("start", "end", "kind", "channel", "value", "percent")
 
 
 def check_nominal_frequency(f0: Any) -> float:
@@ -137,6 +137,10 @@ class Table(Frame):
     columns: Mapping[str, NDArray[Any]]
 
     def __post_init__(self) -> None:
+        # Events from all nodes go into one file, so they must all have the same columns.
+        if self.name == "events" and "value" in self.columns and "percent" not in self.columns:
+            unknown = np.full(self.rows, np.nan)
+            object.__setattr__(self, "columns", {**self.columns, "percent": unknown})
         for column in self.columns.values():
             column.setflags(write=False)
 
@@ -155,12 +159,14 @@ class Table(Frame):
         return pd.DataFrame(dict(self.columns))
 
 
-def event_table(supply: Supply, events: list[tuple[float, float, str, str, float]]) -> Table:
-    """Return the `events` table for rows of (start, end, kind, channel, value)."""
+def event_table(supply: Supply, events: Sequence[tuple[Any, ...]]) -> Table:
+    """Return the `events` table for rows of (start, end, kind, channel, value).
+
+    A row may end in a sixth item, the value in percent of the nominal voltage.
+    """
+    rows = [(*event, np.nan) for event in events]
     columns = {
-        name: np.array([event[at] for event in events], dtype=dtype)
-        for at, (name, dtype) in enumerate(
-            zip(EVENT_COLUMNS, (float, float, object, object, float), strict=True)
-        )
+        name: np.array([row[at] for row in rows], object if name in ("kind", "channel") else float)
+        for at, name in enumerate(EVENT_COLUMNS)
     }
     return Table(supply, "events", columns)
