@@ -63,7 +63,7 @@ class Simulation(Recording):
 
     def __init__(self, source: LazySimulation) -> None:
         self._source = source
-        self._hold(source.supply, source.synthesizer.samples(0, source.length), ())
+        self._hold(source.supply, source.synthesizer.samples(0, source.length), (), {})
 
     def truth(self, time: ArrayLike | None = None) -> "pd.DataFrame":
         """Return the true indices at the instants `time`, by default four a nominal cycle."""

@@ -1,5 +1,0 @@
-"""Moved to `graph`."""
-
-from pqiflow.graph.checkpoint import Checkpoint, describe_files
-
-__all__ = ["Checkpoint", "describe_files"]
