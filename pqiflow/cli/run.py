@@ -58,7 +58,8 @@ def _check_paths(plan: "Plan") -> None:
 
     def paths(names: list[str]) -> list[Path]:
         given = [plan.steps[name].settings.get("path") for name in names]
-        return [Path(path).expanduser() for path in given if isinstance(path, str) and path != "-"]
+        listed = [path for one in given for path in (one if isinstance(one, list) else [one])]
+        return [Path(path).expanduser() for path in listed if isinstance(path, str) and path != "-"]
 
     read = paths(plan.sources)
     comtrade = (".cfg", ".dat", ".CFG", ".DAT")  # either file of a record leads to the other

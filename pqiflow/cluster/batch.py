@@ -6,7 +6,6 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
-from pathlib import Path
 from typing import Any, TypeVar
 
 from pqiflow.cluster.analysis import StitchedAnalysis
@@ -16,9 +15,9 @@ from pqiflow.cluster.pieces import Piece, analyze_piece, finish_events, portable
 from pqiflow.cluster.saved_pieces import has_piece, load_piece, save_piece
 from pqiflow.cluster.survey import Survey, survey, why_uncuttable
 from pqiflow.errors import ClusterLost, PqiflowError, PqiflowWarning
+from pqiflow.formats.selection import Selection, select
 from pqiflow.graph.analysis import Analysis, SerialAnalysis
-from pqiflow.graph.batch import Batch as SerialBatch
-from pqiflow.graph.batch import Openers, Readable, open_item
+from pqiflow.graph.batch import Batch, Openers, Readable, open_item
 from pqiflow.graph.checkpoint import Checkpoint, fingerprint
 from pqiflow.graph.plan import Plan
 from pqiflow.recording import BaseRecording
@@ -30,7 +29,7 @@ _T = TypeVar("_T")
 
 
 @dataclass(frozen=True, kw_only=True)
-class ClusterBatch(SerialBatch):
+class ClusterBatch(Batch):
     """A batch for `jobs` new local workers, or for those of a running `scheduler`."""
 
     jobs: int | None = None
@@ -89,8 +88,8 @@ class _Dispatcher:
         plan = self._batch.plan
         if isinstance(item, BaseRecording):
             return lambda: (survey(item, plan), None)
-        path = Path(item).expanduser().absolute()
-        return self._workers.submit(_survey_file, path, self._batch.read_options, plan)
+        files = select(item).absolute()
+        return self._workers.submit(_survey_file, files, self._batch.read_options, plan)
 
     def _steps(
         self, item: Readable, surveyed: Callable[[], tuple[Survey, Piece | None]]
@@ -144,10 +143,10 @@ class _Dispatcher:
 
 
 def _survey_file(
-    path: Path, read_options: Mapping[str, Any], plan: Plan
+    files: Selection, read_options: Mapping[str, Any], plan: Plan
 ) -> tuple[Survey, Piece | None]:
     """Open a file on a worker. One that stays whole is analysed at once, while it is open."""
-    whole = survey(open_item(path, read_options), plan)
+    whole = survey(open_item(files, read_options), plan)
     if len(whole.cuts) > 1 or _too_long_for_a_worker(whole):
         return whole, None
     return whole, analyze_piece(whole.recording, plan, whole.cuts[0])
@@ -159,10 +158,3 @@ def _too_long_for_a_worker(whole: Survey) -> bool:
 
 def _warn_serial(why: str) -> None:
     warnings.warn(f"{why} It is analysed in one process.", PqiflowWarning, stacklevel=1)
-
-
-def Batch(*, jobs: int | None, scheduler: Any, **settings: Any) -> SerialBatch:
-    """Stand in for `api.new_batch` until the command line uses it."""
-    if jobs is None and scheduler is None:
-        return SerialBatch(**settings)
-    return ClusterBatch(jobs=jobs, scheduler=scheduler, **settings)

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from pqiflow.errors import PqiflowError
+from pqiflow.formats.selection import select
 from pqiflow.graph.analysis import Analysis, SerialAnalysis
 from pqiflow.graph.checkpoint import Checkpoint, describe_plan, fingerprint
 from pqiflow.graph.pipeline import Pipeline
@@ -43,7 +44,7 @@ class Batch:
         """Return the place for the work on one recording, if work is saved."""
         if self.checkpoint_folder is None:
             return None
-        identity = fingerprint(item) if isinstance(item, BaseRecording) else Path(item).resolve()
+        identity = fingerprint(item) if isinstance(item, BaseRecording) else select(item).absolute()
         how = describe_plan(self.plan), sorted(self.read_options.items()), self.checkpoint_key
         return Checkpoint(self.checkpoint_folder, identity, how)
 
