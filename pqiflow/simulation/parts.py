@@ -54,7 +54,7 @@ class Span:
 
 @dataclass(frozen=True, kw_only=True)
 class Component(Span):
-    """DC (order 0), a harmonic that follows the fundamental, or a tone of fixed frequency."""
+    """DC (order 0), a harmonic that follows the fundamental, or a tone of its own frequency."""
 
     order: int | None = key(None, minimum=0)
     frequency_hz: float | None = key(None, minimum=0.001)
@@ -159,6 +159,44 @@ class Modulation(GainChange):
 
 
 @dataclass(frozen=True, kw_only=True)
+class Growth(GainChange):
+    """An exponential change of magnitude, which stays after `end_s`. A negative rate decays."""
+
+    growth_per_s: float = key()
+
+    def gain(self, time_s: Floats) -> Any:
+        return np.exp(self.growth_per_s * self.age_s(time_s))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Sweep(Span):
+    """A lasting move of some interharmonics by `shift_hz`, from `start_s` to `end_s`.
+
+    A `smooth` sweep follows half a cosine, so that it starts and ends at rest.
+    """
+
+    end_s: float = key()
+    frequencies_hz: list[float] = key()
+    shift_hz: float = key()
+    shape: str = key("straight", choices=("straight", "smooth"))
+
+    def offset_hz(self, time_s: Floats) -> Floats:
+        """Return what it adds to the frequency."""
+        done = self.progress(time_s)
+        return self.shift_hz * (
+            done if self.shape == "straight" else (1 - np.cos(np.pi * done)) / 2
+        )
+
+    def turns(self, time_s: Floats) -> Floats:
+        """Return the integral of `offset_hz` from time 0."""
+        done = self.progress(time_s)
+        area = (
+            done**2 / 2 if self.shape == "straight" else (done - np.sin(np.pi * done) / np.pi) / 2
+        )
+        return self.shift_hz * (area * (self.end_s - self.start_s) + (time_s - self.end_s).clip(0))
+
+
+@dataclass(frozen=True, kw_only=True)
 class FrequencyChange(Span):
     """A change of the fundamental's frequency, which the harmonics follow."""
 
@@ -219,6 +257,22 @@ class Transient(ChannelChange):
 
 
 @dataclass(frozen=True, kw_only=True)
+class Offset(ChannelChange):
+    """A decaying DC offset, which is part of the true indices.
+
+    Without `peak`, it cancels the jump that each channel makes at `start_s`, as an inductance does.
+    """
+
+    channels: list[str] = key()
+    peak: float | None = key(None)
+    decay_s: float = key(minimum=1e-9)
+
+    def envelope(self, time_s: Floats) -> Floats:
+        """Return the share of the peak that is left."""
+        return np.exp(-self.age_s(time_s) / self.decay_s) * self.holds(time_s)
+
+
+@dataclass(frozen=True, kw_only=True)
 class Gap(Span):
     """Samples that are missing from every channel."""
 
@@ -230,8 +284,11 @@ CHANGE_KINDS: dict[str, type[Span]] = {
     "dip": Dip,
     "ramp": Ramp,
     "modulation": Modulation,
+    "growth": Growth,
+    "sweep": Sweep,
     "frequency": FrequencyShift,
     "phase-modulation": PhaseModulation,
     "transient": Transient,
+    "offset": Offset,
     "gap": Gap,
 }

@@ -14,7 +14,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from pqiflow.errors import PqiflowError, blaming, nearest_choice
-from pqiflow.frames import PHASES_OF_WIRING, Floats, Supply
+from pqiflow.frames import HIGHEST_F0_HZ, LOWEST_F0_HZ, PHASES_OF_WIRING, Floats, Supply
 from pqiflow.settings import REQUIRED
 from pqiflow.simulation.parts import (
     CHANGE_KINDS,
@@ -22,12 +22,15 @@ from pqiflow.simulation.parts import (
     Component,
     FrequencyChange,
     GainChange,
+    Growth,
     Span,
+    Sweep,
     Transient,
     key,
 )
 
 FORMAT_VERSION = 1
+_MAX_GROWTH = 1e12
 _SHIPPED = Path(__file__).with_name("scenarios")
 _Part = TypeVar("_Part")
 
@@ -38,7 +41,7 @@ class Scenario:
 
     description: str = key("")
     fs: float = key(6400.0, minimum=400, maximum=1e6, unit="Hz")
-    f0: float = key(50.0, choices=(50, 60))
+    f0: float = key(50.0, minimum=LOWEST_F0_HZ, maximum=HIGHEST_F0_HZ, unit="Hz")
     f1: float | None = key(None, minimum=1, unit="Hz")
     wiring: str = key("1p2w", choices=tuple(PHASES_OF_WIRING))
     duration_s: float = key(minimum=0.001, unit="s")
@@ -69,6 +72,25 @@ class Scenario:
         moves = (c.turns(time_s) for c in self.changes if isinstance(c, FrequencyChange))
         return sum(moves, (self.f1 or self.f0) * time_s)
 
+    def tone_hz(self, listed_hz: float, time_s: Floats) -> Floats:
+        """Return the frequency at each instant of the interharmonic that is listed as this one."""
+        moves = (sweep.offset_hz(time_s) for sweep in self._sweeps.get(listed_hz, ()))
+        return sum(moves, np.full(len(time_s), listed_hz))
+
+    def swept_turns(self, listed_hz: float, time_s: Floats) -> Floats:
+        """Return how many cycles its sweeps have added to an interharmonic since time 0."""
+        moves = (sweep.turns(time_s) for sweep in self._sweeps.get(listed_hz, ()))
+        return sum(moves, np.zeros(len(time_s)))
+
+    @cached_property
+    def _sweeps(self) -> dict[float, list[Sweep]]:
+        found: dict[float, list[Sweep]] = {}
+        for change in self.changes:
+            if isinstance(change, Sweep):
+                for listed_hz in set(change.frequencies_hz):
+                    found.setdefault(listed_hz, []).append(change)
+        return found
+
     def rows_of(self, change: ChannelChange) -> list[int]:
         """Return the numbers of the channels that a change names."""
         channels = self.supply.channels
@@ -95,22 +117,37 @@ class Scenario:
         if isinstance(part, GainChange):
             for order in {*(part.orders or ())} - {c.order for c in self.components}:
                 raise PqiflowError(f"no component has the order {order}.")
+        if isinstance(part, GainChange | Sweep):
             for hz in {*(part.frequencies_hz or ())} - {c.frequency_hz for c in self.components}:
                 raise PqiflowError(f"no component has frequency_hz = {hz:g}.")
+        if isinstance(part, Growth):
+            span_s = min(part.stop_s, self.duration_s) - part.start_s
+            if part.growth_per_s * max(span_s, 0) > math.log(_MAX_GROWTH):
+                raise PqiflowError(f"it grows more than {_MAX_GROWTH:g} times. End it with end_s.")
+
+    @cached_property
+    def _checked_s(self) -> Floats:
+        """The instants at which frequencies are checked."""
+        return np.linspace(0, self.duration_s, 4001)
 
     @cached_property
     def _frequencies_hz(self) -> Floats:
-        return self.frequency_hz(np.linspace(0, self.duration_s, 4001))
+        return self.frequency_hz(self._checked_s)
 
-    def _check_tone(self, frequency_hz: float) -> None:
-        self._check_below_nyquist(frequency_hz)
-        for order in {component.order for component in self.components if component.order}:
-            # Passing through a harmonic on a ramp is fine; resting on one makes them one tone.
-            together = abs(order * self._frequencies_hz - frequency_hz) < 1e-9
-            if (together[1:] & together[:-1]).any():
-                raise PqiflowError(
-                    f"{frequency_hz:g} Hz is the component of order {order}, not an interharmonic."
-                )
+    def _check_tone(self, listed_hz: float) -> None:
+        tone_hz = self.tone_hz(listed_hz, self._checked_s)
+        self._check_below_nyquist(tone_hz.max())
+        if tone_hz.min() <= 0:
+            raise PqiflowError("its sweeps must keep it above 0 Hz.")
+        # Passing through a harmonic is fine; resting on one makes the two one tone.
+        orders = np.round(tone_hz / self._frequencies_hz)
+        together = abs(orders * self._frequencies_hz - tone_hz) < 1e-9
+        together &= np.isin(orders, [c.order for c in self.components if c.order])
+        for at in np.flatnonzero(together[1:] & together[:-1])[:1]:
+            raise PqiflowError(
+                f"{tone_hz[at]:g} Hz is the component of order {orders[at]:g}, "
+                "not an interharmonic."
+            )
 
     def _check_below_nyquist(self, frequency_hz: float) -> None:
         if frequency_hz >= self.fs / 2:

@@ -1,19 +1,24 @@
 """A scenario's samples and its true indices, both from the same phasors."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from pqiflow.frames import Complexes, Floats
 from pqiflow.indices.ieee1459 import indices_from_phasors
-from pqiflow.simulation.parts import Component, GainChange, Gap, Span, Transient
+from pqiflow.simulation.parts import Component, GainChange, Gap, Offset, Span, Transient
 from pqiflow.simulation.scenario import Scenario
 
 # Samples are made in fixed runs of this length, so that no value depends on who asks for what.
 _RUN = 4096
 
-Tone = tuple[int | None, float | None]  # a harmonic's order, or an interharmonic's frequency
+Tone = tuple[int | None, float | None]  # a harmonic's order, or an interharmonic's listed frequency
+_DC: Tone = (0, None)
+
+# Phasors this long before and after a change tell how far it makes the waveform jump.
+_INSTANT_S = 1e-8
 
 
 class Synthesizer:
@@ -57,9 +62,17 @@ class Synthesizer:
     def angles(self, tones: list[Tone], time_s: Floats) -> Floats:
         """Return each tone's angle in radians, shaped (tones, instants)."""
         laps, scenario_s = self._laps(time_s)
-        lap_turns = self.scenario.turns(np.array([self.scenario.duration_s]))
-        fundamental = (laps * (lap_turns % 1) + self.scenario.turns(scenario_s)) % 1
-        turns = [hz * time_s % 1 if hz else (order or 0) * fundamental for order, hz in tones]
+
+        def through_laps(turns: Callable[[Floats], Floats]) -> Floats:
+            return laps * (turns(np.array([self.scenario.duration_s])) % 1) + turns(scenario_s)
+
+        fundamental = through_laps(self.scenario.turns) % 1
+        turns = [
+            (hz * time_s + through_laps(partial(self.scenario.swept_turns, hz))) % 1
+            if hz
+            else (order or 0) * fundamental
+            for order, hz in tones
+        ]
         return 2 * np.pi * np.array(turns)
 
     def phasors(self, time_s: Floats) -> tuple[list[Tone], Complexes]:
@@ -67,6 +80,32 @@ class Synthesizer:
 
         Those are shaped (instants, channels, tones), with one instant if nothing changes.
         """
+        tones, found = self._components(time_s)
+        for offset, clock_s in self._parts(Offset, time_s):
+            if (envelope := offset.envelope(clock_s)).any():
+                if _DC not in tones:
+                    tones, found = [*tones, _DC], np.pad(found, [(0, 0), (0, 0), (0, 1)])
+                is_dc = np.array([tone == _DC for tone in tones])
+                level = self._peaks(offset, time_s) * envelope[:, None]
+                found = found + level[:, :, None] * is_dc
+        return tones, self._wired(found)
+
+    def _peaks(self, offset: Offset, time_s: Floats) -> Floats:
+        """Return the value that an offset started with, shaped (instants, channels)."""
+        named = np.isin(range(len(self.supply.channels)), self.scenario.rows_of(offset))
+        if offset.peak is not None:
+            return offset.peak * named[None]
+        # Angles run on in a loop, so the jump differs from lap to lap.
+        laps, lap_of = np.unique(self._laps(time_s)[0], return_inverse=True)
+        start_s = laps * self.scenario.duration_s + offset.start_s
+        before, after = (
+            self._waves(*self._components(start_s + nudge_s), start_s)
+            for nudge_s in (-_INSTANT_S, _INSTANT_S)
+        )
+        return (before - after).T[lap_of.ravel()] * named
+
+    def _components(self, time_s: Floats) -> tuple[list[Tone], Complexes]:
+        """Return what `phasors` does, but without offsets and with the zero sequence."""
         channels = len(self.supply.channels)
         by_tone: dict[Tone, Any] = {(1, None): np.zeros((1, channels), complex)}
         for component, clock_s in self._parts(Component, time_s):
@@ -80,9 +119,19 @@ class Synthesizer:
                 touched = np.zeros(found.shape[1:], bool)
                 touched[self.scenario.rows_of(change)] = [change.touches(*tone) for tone in tones]
                 found = found * np.where(touched, gain[:, None, None], 1)
-        if (0, None) in tones:  # DC has no angle to turn through
-            found[..., tones.index((0, None))].imag = 0
-        return tones, self._wired(found)
+        if _DC in tones:  # DC has no angle to turn through
+            found[..., tones.index(_DC)].imag = 0
+        return tones, found
+
+    def _waves(self, tones: list[Tone], phasors: Complexes, time_s: Floats) -> Floats:
+        """Return the sum of the tones, shaped (channels, instants)."""
+        angles = self.angles(tones, time_s)
+        sines, cosines = np.sqrt(2) * np.sin(angles), np.sqrt(2) * np.cos(angles)
+        if _DC in tones:
+            sines[tones.index(_DC)] = 1
+        if len(phasors) == 1:
+            return phasors[0].real @ sines + phasors[0].imag @ cosines
+        return np.einsum("tck,kt->ct", phasors, cosines + 1j * sines).imag.copy()
 
     def _truth(self, time_s: Floats) -> dict[str, Floats]:
         _, phasors = self.phasors(time_s)
@@ -94,15 +143,7 @@ class Synthesizer:
 
     def _render(self, run: int) -> Floats:
         time_s = np.arange(run * _RUN, (run + 1) * _RUN) / self.supply.fs
-        tones, phasors = self.phasors(time_s)
-        angles = self.angles(tones, time_s)
-        sines, cosines = np.sqrt(2) * np.sin(angles), np.sqrt(2) * np.cos(angles)
-        if (0, None) in tones:
-            sines[tones.index((0, None))] = 1
-        if len(phasors) == 1:
-            data = phasors[0].real @ sines + phasors[0].imag @ cosines
-        else:
-            data = np.einsum("tck,kt->ct", phasors, cosines + 1j * sines).imag.copy()
+        data = self._waves(*self.phasors(time_s), time_s)
         for transient, clock_s in self._parts(Transient, time_s):
             touched = np.zeros((1, len(data), 1))
             touched[0, self.scenario.rows_of(transient)] = 1

@@ -5,6 +5,7 @@ import threading
 
 import numpy as np
 import pytest
+from scipy.integrate import cumulative_trapezoid, solve_ivp
 
 import pqiflow
 from pqiflow import PqiflowError
@@ -13,6 +14,8 @@ from pqiflow.sources import simulator
 from pqiflow.sources.simulator import Simulator
 
 FUNDAMENTAL = {"order": 1, "u_rms": 100, "i_rms": 10, "i_deg": -60}
+TONE = {"frequency_hz": 70, "u_rms": 5}
+SWEEP = {"kind": "sweep", "start_s": 0.2, "end_s": 0.7, "frequencies_hz": [70], "shift_hz": 21}
 
 
 def scenario(*changes, components=(), **keys):
@@ -116,6 +119,58 @@ def test_each_change_shapes_samples_and_truth_alike(change, level, turns):
     np.testing.assert_allclose(truth.f1.iloc[:-1], np.diff(turns) * 6400, atol=1e-3)
 
 
+@pytest.mark.parametrize(
+    ("shape", "done"), [("straight", RAMPED), ("smooth", np.sin(np.pi / 2 * RAMPED) ** 2)]
+)
+def test_a_sweep_moves_the_named_tone_alone_and_repeats_without_a_jump(shape, done):
+    tones = [TONE, {"frequency_hz": 130, "u_rms": 3}]
+    recording = pqiflow.simulate(scenario(SWEEP | {"shape": shape}, components=tones), duration=2)
+    t = np.arange(12800) / 6400
+    turns = cumulative_trapezoid(np.tile(70 + 21 * done, 2), t, initial=0)
+    turns[6400:] += 21 / 2 / 6400  # the rule smears the return to 70 Hz over one sample
+    u = sine(100, 50 * t) + sine(5, turns) + sine(3, 130 * t)
+    np.testing.assert_allclose(recording.u[0], u, atol=1e-4)
+    np.testing.assert_allclose(recording.truth().thd_u, math.hypot(5, 3))
+
+
+@pytest.mark.parametrize("rate", [3, -8])
+def test_growth_is_exponential_and_stays(rate):
+    growth = {"kind": "growth", "start_s": 0.2, "end_s": 0.7, "frequencies_hz": [70]}
+    recording = pqiflow.simulate(scenario(growth | {"growth_per_s": rate}, components=[TONE]))
+    level = 5 * np.exp(rate * 0.5 * RAMPED)
+    np.testing.assert_allclose(recording.u[0], sine(100, 50 * T) + sine(level, 70 * T), atol=1e-9)
+    np.testing.assert_allclose(recording.truth(T).thd_u, level)
+
+
+def test_an_offset_is_dc_in_the_truth():
+    offset = {"kind": "offset", "start_s": 0.5, "channels": ["i"], "peak": -20, "decay_s": 0.04}
+    recording = pqiflow.simulate(scenario(offset, components=[{"order": 0, "i_rms": 1}]))
+    dc = 1 - 20 * np.exp(-(T - 0.5).clip(0) / 0.04) * (T >= 0.5)
+    np.testing.assert_allclose(recording.i[0], sine(10, 50 * T, -60) + dc, atol=1e-9)
+    np.testing.assert_allclose(recording.truth(T).i_rms, np.hypot(10, dc))
+    np.testing.assert_allclose(recording.truth(T).p1, 500)
+
+
+@pytest.mark.parametrize("lap", [0, 1])
+def test_a_step_with_an_offset_is_the_current_in_a_resistor_and_an_inductor(lap):
+    f1, ohms, henries = 50.3, 0.1, 0.004
+    ratio = 100 / complex(ohms, 2 * np.pi * f1 * henries) / (10 * np.exp(-1j * np.pi / 3))
+    fault = {"start_s": 0.3, "channels": ["i"]}
+    step = {"kind": "step", "scale": abs(ratio), "shift_deg": np.angle(ratio, deg=True)}
+    offset = {"kind": "offset", "decay_s": henries / ohms}
+    recording = pqiflow.simulate(scenario(fault | step, fault | offset, f1=f1), duration=2)
+    samples = 6400 * lap + np.arange(1920, 2560)
+    t = samples / 6400
+    solved = solve_ivp(
+        lambda t, i: (sine(100, f1 * t) - ohms * i) / henries,
+        t[[0, -1]],
+        [sine(10, f1 * t[0], -60)],
+        t_eval=t,
+        rtol=1e-8,
+    )
+    np.testing.assert_allclose(recording.i[0, samples], solved.y[0], atol=1e-3)
+
+
 def test_a_transient_is_in_the_samples_but_not_in_the_truth():
     transient = {"kind": "transient", "start_s": 0.5, "channels": ["i"], "frequency_hz": 900}
     plain = pqiflow.simulate(scenario())
@@ -215,7 +270,7 @@ def test_an_injection_from_another_thread_starts_at_the_next_sample(kind):
         (scenario(version=2), "newer pqiflow"),
         (scenario(durations=2), "Did you mean 'duration_s'"),
         (scenario(duration_s=math.inf), "finite"),
-        (scenario(f0=55), "f0 cannot be"),
+        (scenario(f0=5), "f0 must be at least 10"),
         ({"duration_s": 1}, "needs a fundamental"),
         (scenario(components=[{"order": 70}]), "component 2: 3500 Hz is not below"),
         (scenario(components=[{"frequency_hz": 50}]), "not an interharmonic"),
@@ -228,6 +283,11 @@ def test_an_injection_from_another_thread_starts_at_the_next_sample(kind):
         (scenario({"kind": "step", "orders": [7]}), "no component has the order 7"),
         (scenario({"kind": "step", "scale": "half"}), "must be a number"),
         (scenario({"kind": "frequency", "shift_hz": -60}), "above 0 Hz"),
+        (scenario(SWEEP), "no component has frequency_hz = 70"),
+        (scenario(SWEEP | {"shift_hz": -80}, components=[TONE]), "component 2: .*above 0 Hz"),
+        (scenario(SWEEP | {"shift_hz": 4000}, components=[TONE]), "4070 Hz is not below"),
+        (scenario(SWEEP | {"shift_hz": -20}, components=[TONE]), "not an interharmonic"),
+        (scenario({"kind": "growth", "growth_per_s": 1000}), "grows more than"),
     ],
 )
 def test_a_wrong_scenario_is_refused_with_its_place_and_cause(wrong, message):
