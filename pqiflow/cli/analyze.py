@@ -13,11 +13,23 @@ HELP = "analyse recordings: print a summary, and write tables or a report"
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("files", nargs="+", metavar="FILE", help="recordings, or patterns: *.cfg")
+    parser.add_argument(
+        "--join",
+        action="store_true",
+        help="the files are one recording, and each holds some of its channels",
+    )
     parser.epilog = (
         'With several recordings, {name} in --out stands for the name of each: "out/{name}.csv". '
+        "Each record of a file with several records counts as a recording. "
         "A batch that was stopped resumes when the same command is given again."
     )
     add_output_options(parser)
+    parser.add_argument(
+        "--trends",
+        type=lambda text: text.replace(",", " ").split(),
+        metavar="NAMES",
+        help="the trends that an .html report draws, such as u_rms,thd_i; p_abc is p in each phase",
+    )
     add_reading_options(parser)
     add_graph_options(parser)
     group = parser.add_argument_group("many or long recordings")

@@ -3,7 +3,7 @@
 import glob
 import os
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -30,24 +30,27 @@ def find_inputs(arguments: Sequence[str]) -> list[Path]:
     ]
 
 
-def plan_outputs(
-    given: Sequence[str], inputs: Sequence[Path], also_read: Sequence[Path]
-) -> list[list[Output]]:
-    """Return the outputs of each input, once all are known to be writable and harmless."""
-    outputs, several = check_outputs(given), len(inputs) > 1
+def plan_outputs(given: Sequence[str], names: Sequence[str], several: bool) -> list[list[Output]]:
+    """Return the outputs of the recordings with these names. `several` puts the name in each."""
+    outputs = check_outputs(given)
     if several and any(output.path is None for output in outputs):
         raise PqiflowError(
-            "Several recordings cannot share one stream. "
-            f'Give each its own file, as in --out "{NAME}-indices.csv".'
+            "Several recordings cannot share one stream. Give each its own file, as in "
+            f'--out "{NAME}-indices.csv", or choose one record of a file with --record.'
         )
-    planned = [
+    return [
         [replace(output, target=_target(output.target, name, several)) for output in outputs]
-        for name in distinct_names(inputs)
+        for name in names
     ]
-    check_distinct([o.path for own in planned for o in own if o.path], [*inputs, *also_read])
-    for path in {o.path.parent: o.path for own in planned for o in own if o.path}.values():
-        check_writable(path)
-    return planned
+
+
+def check_targets(outputs: Iterable[Output], inputs: Iterable[Path]) -> None:
+    """Refuse outputs that would harm each other or an input, or that cannot be written."""
+    paths = [output.path for output in outputs if output.path]
+    check_distinct(paths, inputs)
+    for path in {path.parent: path for path in paths}.values():
+        # A folder that is missing is made later, in the nearest one that exists.
+        check_writable(next(at for at in (path, *path.parents) if at.parent.exists()))
 
 
 def _target(pattern: str, name: str, several: bool) -> str:

@@ -2,22 +2,28 @@
 
 import argparse
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from pqiflow.api import new_batch
-from pqiflow.cli.batch_files import find_inputs, plan_outputs
+from pqiflow.cli.batch_files import check_targets, distinct_names, find_inputs, plan_outputs
 from pqiflow.cli.graph_options import graph_options
 from pqiflow.cli.messages import BAD_INPUT, print_error, show_warning
 from pqiflow.cli.options import reading_options
 from pqiflow.errors import ClusterLost, PqiflowError
+from pqiflow.formats.safe_files import explaining_failure
+from pqiflow.formats.selection import Selection, select
+from pqiflow.frames import Table
 from pqiflow.graph.analysis import Analysis, Progress
 from pqiflow.graph.checkpoint import Checkpoint, describe_files
 from pqiflow.graph.outputs import Output, attach_outputs
 from pqiflow.graph.plan import load_plan
+from pqiflow.node import Sink
 from pqiflow.sinks.summary import Summary
 
 _CHECKPOINT_FOLDER = ".pqiflow-checkpoint"
@@ -25,11 +31,18 @@ _PROGRESS_DELAY_S = 0.5
 _LONG_S = 1800  # of signal
 
 
-@dataclass(frozen=True)
-class _File:
-    path: Path
+@dataclass(frozen=True, eq=False)
+class _Job:
+    """One recording, and where its results go."""
+
+    selection: Selection
+    name: str  # stands for {name} in the outputs
     outputs: list[Output]
     checkpoint: Checkpoint | None
+
+    @property
+    def title(self) -> str:
+        return str(select([path.name for path in self.selection.paths], self.selection.record))
 
     @property
     def written(self) -> list[str]:
@@ -45,26 +58,48 @@ class _File:
         return {}
 
 
+class _IndexWatch(Sink):
+    """Notices a table of indices that stays without a single value."""
+
+    def prepare(self) -> None:
+        self._has_table = self._has_value = False
+
+    def process(self, frame: Table) -> None:
+        if frame.name == "indices" and not self._has_value:
+            self._has_table = True
+            self._has_value = any(
+                values.dtype.kind == "f" and np.isfinite(values).any()
+                for name, values in frame.columns.items()
+                if name not in ("time", "start", "end")
+            )
+
+    @property
+    def has_no_index(self) -> bool:
+        return self._has_table and not self._has_value
+
+
 class BatchRun:
     """One `pqiflow analyze` command."""
 
     def __init__(self, args: argparse.Namespace) -> None:
-        options = graph_options(args)
-        plan, paths = load_plan(**options), find_inputs(args.files)
-        outputs = plan_outputs(args.out, paths, [plan.path, *args.plugin])
+        plan, paths = load_plan(**graph_options(args)), find_inputs(args.files)
+        self._args, self._inputs = args, [*paths, plan.path, *args.plugin]
+        groups = [paths] if args.join else [[path] for path in paths]
+        names = distinct_names([group[0] for group in groups])
+        outputs = plan_outputs(args.out, names, several=len(groups) > 1)
+        if args.trends and not any(output.kind == "report" for output in outputs[0]):
+            raise PqiflowError("--trends chooses the plots of a report. Add --out report.html.")
         self._batch = new_batch(
             plan=plan,
             read_options=reading_options(args),
             jobs=args.jobs,
             scheduler=args.scheduler,
             checkpoint_folder=args.checkpoint or _default_checkpoint(outputs[0]),
-            checkpoint_key=(args.out, describe_files(args.plugin)),
+            checkpoint_key=(args.out, args.trends, describe_files(args.plugin)),
         )
-        self._files = [
-            _File(path, own, self._batch.checkpoint(path))
-            for path, own in zip(paths, outputs, strict=True)
-        ]
-        self._u_nominal = args.u_nominal
+        self._jobs: list[_Job] = []
+        self._add(map(select, groups), names, outputs)
+        self._failed: list[_Job] = []
         self._settings = {"graph": plan.path.stem, **self._batch.read_options} | {
             name: step.node_type.check_settings(name, step.settings)
             for name, step in plan.steps.items()
@@ -74,71 +109,119 @@ class BatchRun:
 
     def run(self) -> int:
         """Analyse every recording, and return the exit status."""
-        earlier = [file.earlier_outcome() for file in self._files]
-        if done := sum(map(bool, earlier)):
-            print(f"Resuming: {done} of {len(earlier)} recordings are done.", file=sys.stderr)
-        to_do = [file.path for file, old in zip(self._files, earlier, strict=True) if not old]
-        failed = []
-        with closing(self._batch.analyses(to_do)) as analyses:
-            for number, (file, outcome) in enumerate(zip(self._files, earlier, strict=True), 1):
-                # Outside the `try`: what fails here fails for the whole batch.
-                opener = None if outcome else next(analyses)
-                try:
-                    self._print(file, self._analyze(file, opener(), number) if opener else outcome)
-                except (PqiflowError, OSError) as error:
-                    if len(self._files) == 1 or isinstance(error, ClusterLost | BrokenPipeError):
-                        raise
-                    print_error(error, about=file.path)
-                    failed.append(str(file.path))
-        for file in self._files:
-            if file.checkpoint:
-                file.checkpoint.remove()
-        if failed:
-            print_error(f"{len(failed)} of {len(earlier)} recordings failed: {', '.join(failed)}")
+        # Only reading a file tells that it has several records, so those come in a second round.
+        if with_records := self._run_round(self._jobs):
+            self._jobs = [job for job in self._jobs if job not in with_records]
+            first = len(self._jobs)
+            for job in with_records:
+                self._add_records(job)
+            self._run_round(self._jobs[first:])
+        for job in self._jobs:
+            if job.checkpoint:
+                job.checkpoint.remove()
+        if failed := [str(job.selection) for job in self._failed]:
+            listed = "; ".join(failed) if with_records else ", ".join(failed)
+            print_error(f"{len(failed)} of {len(self._jobs)} recordings failed: {listed}")
         return BAD_INPUT if failed else 0
 
-    def _analyze(self, file: _File, analysis: Analysis, number: int) -> dict[str, Any]:
-        read = getattr(analysis.recording, "files", [file.path])
+    def _add(
+        self, selections: Iterable[Selection], names: list[str], outputs: list[list[Output]]
+    ) -> None:
+        for selection, name, own in zip(selections, names, outputs, strict=True):
+            self._jobs.append(_Job(selection, name, own, self._batch.checkpoint(selection)))
+        check_targets((output for job in self._jobs for output in job.outputs), self._inputs)
+
+    def _add_records(self, job: _Job) -> None:
+        from pqiflow.formats.detection import Hints
+        from pqiflow.formats.records import Records
+
+        count = Records(job.selection.absolute(), Hints(self._args.encoding)).count
+        numbers = range(1, count + 1)
+        names = [f"{job.name}-{number:0{len(str(count))}}" for number in numbers]
+        selections = (select(job.selection, number) for number in numbers)
+        self._add(selections, names, plan_outputs(self._args.out, names, several=True))
+
+    def _run_round(self, jobs: list[_Job]) -> list[_Job]:
+        """Analyse these recordings. Return those that turn out to hold several records."""
+        from pqiflow.formats.detection import SeveralRecordsError
+
+        earlier = [job.earlier_outcome() for job in jobs]
+        if done := sum(map(bool, earlier)):
+            print(f"Resuming: {done} of {len(earlier)} recordings are done.", file=sys.stderr)
+        to_do = [job.selection for job, old in zip(jobs, earlier, strict=True) if not old]
+        with_records = []
+        with closing(self._batch.analyses(to_do)) as analyses:
+            for number, (job, outcome) in enumerate(zip(jobs, earlier, strict=True), 1):
+                # Outside the `try`: what fails here fails for the whole batch.
+                opener = None if outcome else next(analyses)
+                count = f" ({number} of {len(jobs)})" if len(jobs) > 1 else ""
+                try:
+                    self._report(job, self._analyze(job, opener(), count) if opener else outcome)
+                except SeveralRecordsError:
+                    with_records.append(job)
+                except (PqiflowError, OSError) as error:
+                    if len(self._jobs) == 1 or isinstance(error, ClusterLost | BrokenPipeError):
+                        raise
+                    cause = str(error).removeprefix(f"{job.selection.path.name}: ")
+                    if job.selection.record:
+                        print_error(f"{job.selection}: {cause}")
+                    else:
+                        print_error(error, about=job.selection.path)
+                    self._failed.append(job)
+        return with_records
+
+    def _analyze(self, job: _Job, analysis: Analysis, count: str) -> dict[str, Any]:
+        read = getattr(analysis.recording, "files", job.selection.paths)
+        for path in map(Path, job.written):
+            with explaining_failure(path):
+                path.parent.mkdir(parents=True, exist_ok=True)
+        watch = _IndexWatch(analysis.output)
         summary = Summary(analysis.output)
         sinks = attach_outputs(
             analysis,
-            file.outputs,
+            job.outputs,
             live=False,
             inputs=read,
-            title=file.path.name,
+            title=job.title,
             run_settings=self._settings,
-            u_nominal=self._u_nominal,
+            u_nominal=self._args.u_nominal,
+            indices=self._args.trends,
         )
         for sink in sinks:
             if "warnings" in sink.settings:
                 sink.warnings = analysis.notes  # the list itself, which grows during the run
         if analysis.recording.duration > _LONG_S:
             # Told now as well as at the end, since it may be worth stopping to mend an option.
-            self._warn(file, analysis.notes)
-        count = f" ({number} of {len(self._files)})" if len(self._files) > 1 else ""
-        with _progress_bar(file.path.name + count, analysis.recording.duration) as progress:
+            self._warn(job, analysis.notes)
+        with _progress_bar(job.title + count, analysis.recording.duration) as progress:
             analysis.run(progress)
         outcome = {
             "summary": summary.text(),
             "notes": analysis.notes,
-            "written": file.written,
-            "files": describe_files([*read, *file.written]),
+            "has_no_index": watch.has_no_index,
+            "written": job.written,
+            "files": describe_files([*read, *job.written]),
         }
-        if file.checkpoint and len(self._files) > 1:
-            file.checkpoint.save_outcome(outcome)
+        if job.checkpoint and len(self._jobs) > 1:
+            job.checkpoint.save_outcome(outcome)
         return outcome
 
-    def _print(self, file: _File, outcome: dict[str, Any]) -> None:
-        print(f"{file.path}\n{outcome['summary']}", file=self._summaries, flush=True)
-        self._warn(file, outcome["notes"])
+    def _report(self, job: _Job, outcome: dict[str, Any]) -> None:
+        print(f"{job.selection}\n{outcome['summary']}", file=self._summaries, flush=True)
+        self._warn(job, outcome["notes"])
         for path in outcome["written"]:
             print(f"Wrote {path}", file=sys.stderr)
-        if len(self._files) > 1:
+        if len(self._jobs) > 1:
             print(file=self._summaries, flush=True)
+        if outcome.get("has_no_index"):
+            raise PqiflowError(
+                "No index could be computed. The recording is too short for this graph, "
+                "or it has too many missing samples."
+            )
 
-    def _warn(self, file: _File, notes: list[str]) -> None:
+    def _warn(self, job: _Job, notes: list[str]) -> None:
         for note in notes:
-            show_warning(f"{file.path}: {note}" if len(self._files) > 1 else note)
+            show_warning(f"{job.selection}: {note}" if len(self._jobs) > 1 else note)
 
 
 def _default_checkpoint(outputs: list[Output]) -> Path | None:

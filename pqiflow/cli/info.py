@@ -1,55 +1,87 @@
 """`pqiflow info`: what a file holds, and what `analyze` would take from it."""
 
 import argparse
-from collections.abc import Iterator
-from pathlib import Path
+from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING, Any
 
+from pqiflow.cli.messages import BAD_INPUT, print_error
 from pqiflow.cli.options import add_reading_options, reading_options
 from pqiflow.errors import PqiflowError
 
 if TYPE_CHECKING:
     from pqiflow.formats.contents import Contents
     from pqiflow.formats.reading import FileRecording
+    from pqiflow.formats.selection import Selection
+    from pqiflow.frames import Floats
 
 HELP = "show a file's channels, rate and length, and what analyze would choose"
 
+_GAP_RATIO = 5
 _RMS_BLOCKS = 8
 _RMS_BLOCK_VALUES = 1 << 20
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     """Add the command's arguments."""
-    parser.add_argument("file", type=Path, metavar="FILE", help="the recording")
+    parser.add_argument("files", nargs="+", metavar="FILE", help="recordings, or patterns: *.cfg")
+    parser.add_argument(
+        "--join",
+        action="store_true",
+        help="the files are one recording, and each holds some of its channels",
+    )
     add_reading_options(parser)
 
 
 def run(args: argparse.Namespace) -> int:
-    """Print the description. A file that only needs options is described, with what it needs."""
-    from pqiflow.formats.detection import reading
-    from pqiflow.formats.reading import FileRecording
-    from pqiflow.formats.records import read_contents
+    """Describe each recording, whatever becomes of the others."""
+    from pqiflow.cli.batch_files import find_inputs
     from pqiflow.formats.selection import select
 
-    options = reading_options(args)
-    recording, needs = None, ""
-    selection = select(args.file, options.pop("record", None))
-    contents = read_contents(selection, options.pop("encoding", None))
-    with reading(args.file):
+    paths, status = find_inputs(args.files), 0
+    for group in [paths] if args.join else [[path] for path in paths]:
+        options = reading_options(args)
         try:
-            recording = FileRecording(args.file, contents, **options)
+            _describe(select(group, options.pop("record", None)), options)
+        except PqiflowError as error:
+            if len(group) == len(paths):
+                raise
+            print_error(error, about=group[0])
+            status = BAD_INPUT
+    return status
+
+
+def _describe(selection: "Selection", options: dict[str, Any]) -> None:
+    """Print the description. A file that only needs options is described, with what it needs."""
+    from pqiflow.formats.detection import Hints, reading
+    from pqiflow.formats.reading import FileRecording
+    from pqiflow.formats.records import Records
+
+    hints = Hints(options.pop("encoding", None), options.pop("layout", None))
+    records = Records(selection, hints)
+    if selection.record is None and records.count > 1:
+        _print_facts([("File", str(selection)), ("Records", str(records.count))])
+        print("", *records.listing(), "", "Add --record N to see one of them.", sep="\n")
+        return
+    contents = records.open()
+    recording, needs = None, ""
+    with reading(selection.path):
+        try:
+            recording = FileRecording(selection.path, contents, **options)
         except PqiflowError as error:
             needs = str(error)
-        facts = dict(_facts(contents, recording, options))
+        facts = list(_facts(contents, recording, options))
         table = _channel_table(contents, recording)
-    for label, value in facts.items():
-        print(f"{label:<9}{value}")
+    _print_facts(facts)
     print("", *table, "", sep="\n")
     for warning in recording.warnings if recording else contents.warnings:
         print(f"Warning: {warning}")
     if needs:
-        print(f"It cannot be analysed as it stands. {needs}")
-    return 0
+        print(f"It cannot be analysed yet. {needs}")
+
+
+def _print_facts(facts: Iterable[tuple[str, str]]) -> None:
+    for label, value in facts:
+        print(f"{label:<9}{value}")
 
 
 def _facts(
@@ -106,7 +138,22 @@ def _rms(contents: "Contents") -> list[float]:
     squares, known = np.zeros((2, len(channels)))
     with np.errstate(all="ignore"):
         for start in starts[:: -(-len(starts) // _RMS_BLOCKS)]:
-            values = contents.read(channels, start, min(start + size, count))
-            squares += np.nansum(values**2, axis=1)
-            known += np.isfinite(values).sum(axis=1)
+            stop = min(start + size, count)
+            values, weights = contents.read(channels, start, stop), _weights(contents, start, stop)
+            squares += np.nansum(values**2 * weights, axis=1)
+            known += (np.isfinite(values) * weights).sum(axis=1)
         return np.sqrt(squares / known).tolist()
+
+
+def _weights(contents: "Contents", start: int, stop: int) -> "Floats":
+    """Return the time that each of these rows stands for, since the steps may be uneven."""
+    import numpy as np
+
+    if (timeline := contents.timeline) is None:
+        return np.ones(stop - start)
+    rows = np.arange(start - 2, stop + 2).clip(1, contents.store.count - 1)[1:]
+    steps = np.subtract(*np.interp([rows, rows - 1], timeline.rows, timeline.times))
+    # A step that is far longer than both of its neighbours is a gap, and no row stands for it.
+    around = np.maximum(steps[:-2], steps[2:])
+    steps = np.where(steps[1:-1] > _GAP_RATIO * around, around, steps[1:-1])
+    return (steps[:-1] + steps[1:]) / 2

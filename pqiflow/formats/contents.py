@@ -97,6 +97,7 @@ class Record:
 
     title: str  # what tells it from the others, in one line
     open: Callable[[], Contents]  # reads it, and returns a new `Contents` at each call
+    is_default: bool = False  # it is read, with a warning, when no record is chosen
 
 
 def read_bytes(path: Path, offset: int, size: int) -> bytes:

@@ -21,15 +21,25 @@ class SeveralRecordsError(PqiflowError):
 
 
 @dataclass(frozen=True)
+class Hints:
+    """What a user says about how a file is stored, where the file does not say it."""
+
+    encoding: str | None = None  # of text
+    layout: str | None = None  # of Sampled Values
+
+
+@dataclass(frozen=True)
 class _Format:
     title: str
     reader: str  # module and function, imported when needed
     suffixes: tuple[str, ...]
     signatures: tuple[bytes, ...] = ()
+    hint: str = "encoding"  # the one that the reader takes
 
-    def read(self, path: Path, encoding: str | None) -> Contents | list[Record]:
+    def read(self, path: Path, hints: Hints) -> Contents | list[Record]:
         module, _, function = self.reader.partition(":")
-        return getattr(importlib.import_module(f"{__package__}.{module}"), function)(path, encoding)
+        read = getattr(importlib.import_module(f"{__package__}.{module}"), function)
+        return read(path, getattr(hints, self.hint))
 
 
 _PCAP_SIGNATURES = tuple(
@@ -56,6 +66,7 @@ _FORMATS = (
         "sampled_values.pcap:read_capture",
         (".pcap", ".pcapng", ".cap"),
         _PCAP_SIGNATURES,
+        hint="layout",
     ),
     _Format("TDMS", "tdms:read_tdms", (".tdms",), (b"TDSm",)),
     _Format("WAV", "wav:read_wav", (".wav",), (b"RIFF", b"RF64")),
@@ -88,7 +99,7 @@ def reading(path: Path) -> Iterator[None]:
         ) from error
 
 
-def find_records(path: Path, encoding: str | None = None) -> list[Record]:
+def find_records(path: Path, hints: Hints) -> list[Record]:
     """Return the file's records, of which most files have one. Call it within `reading`."""
     if path.is_dir():
         raise PqiflowError("It is a folder. Name the files in it.")
@@ -102,14 +113,14 @@ def find_records(path: Path, encoding: str | None = None) -> list[Record]:
     if plug_in := _plug_ins().get(suffix):
         found: Contents | list[Record] = _read_with_plug_in(plug_in, path)
     else:
-        found = _read_built_in(path, head, encoding)
+        found = _read_built_in(path, head, hints)
     return found if isinstance(found, list) else [Record("", lambda: found)]
 
 
-def _read_built_in(path: Path, head: bytes, encoding: str | None) -> Contents | list[Record]:
+def _read_built_in(path: Path, head: bytes, hints: Hints) -> Contents | list[Record]:
     suffix = path.suffix.lower()
     if suffix == ".dat" and sibling(path, ".cfg"):
-        return _COMTRADE.read(path, encoding)
+        return _COMTRADE.read(path, hints)
     by_name = next((f for f in _FORMATS if suffix in f.suffixes and suffix != ".dat"), None)
     found = next((f for f in _FORMATS if head.startswith(f.signatures)), by_name)
     if head.startswith(b"PK\x03\x04") and by_name not in (_WORKBOOK, _ARCHIVE):
@@ -128,7 +139,7 @@ def _read_built_in(path: Path, head: bytes, encoding: str | None) -> Contents | 
     if found is _WORKBOOK and not advice:  # text that was given a workbook's name
         found = _TEXT
     try:
-        contents = (found or _TEXT).read(path, encoding)
+        contents = (found or _TEXT).read(path, hints)
     except NoTableError as error:
         if suffix != ".dat":
             raise PqiflowError(f"{error} {_list_formats()}") from None

@@ -7,9 +7,9 @@ from typing import Any
 
 from pqiflow.channels.choice import PerChannel, Picks
 from pqiflow.errors import PqiflowWarning
-from pqiflow.formats.detection import reading
+from pqiflow.formats.detection import Hints, reading
 from pqiflow.formats.opened import FileRecording
-from pqiflow.formats.records import read_contents
+from pqiflow.formats.records import Records
 from pqiflow.formats.selection import Paths, select
 from pqiflow.recording import Recording
 
@@ -34,6 +34,7 @@ def read(
     primary: bool = True,
     start_time: datetime | str | None = None,
     encoding: str | None = None,
+    layout: str | None = None,
 ) -> Recording:
     """Read a file into a `Recording` at one uniform rate, in V and A.
 
@@ -56,6 +57,7 @@ def read(
         primary: False leaves transformer ratios unapplied.
         start_time: the clock time of the first sample, in place of the file's.
         encoding: the code page of a text file, if it is not recognised.
+        layout: how many currents and voltages Sampled Values hold, such as `I6U2`.
     """
     options = {name: value for name, value in locals().items() if name != "path"}
     opened = open_recording(path, **options)
@@ -65,10 +67,15 @@ def read(
 
 
 def open_recording(
-    path: Paths, *, record: int | None = None, encoding: str | None = None, **options: Any
+    path: Paths,
+    *,
+    record: int | None = None,
+    encoding: str | None = None,
+    layout: str | None = None,
+    **options: Any,
 ) -> FileRecording:
     """Open a file as `read` does, but leave its samples there until they are asked for."""
     selection = select(path, record).absolute()
-    contents = read_contents(selection, encoding)
+    contents = Records(selection, Hints(encoding, layout)).open()
     with reading(selection.path):
         return FileRecording(selection.path, contents, **options)
