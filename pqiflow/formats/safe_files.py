@@ -12,6 +12,7 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from pqiflow.errors import PqiflowError, PqiflowWarning
+from pqiflow.formats.file_locks import check_unclaimed
 
 _WAY_OUT = {
     errno.ENOSPC: "the disk is full. Free some space, or write to another disk.",
@@ -37,6 +38,7 @@ def explaining_failure(path: Path | str) -> Iterator[None]:
 def check_writable(path: Path) -> None:
     """Refuse now a path that would otherwise fail only after the work is done."""
     with explaining_failure(path):
+        check_unclaimed(path)
         if path.is_dir():
             raise PqiflowError(f"Cannot write {path}: it is a folder. Name a file.")
         if not path.parent.is_dir():
@@ -76,6 +78,12 @@ def is_device(path: Path) -> bool:
 def hidden_beside(path: Path) -> Path:
     """Return an unused name in the same folder, from which a rename cannot be left half done."""
     return path.with_name(f".pqiflow-{secrets.token_hex(6)}.partial")
+
+
+def force_to_disk(path: Path) -> None:
+    """Return once the file's contents would outlast a power cut."""
+    with path.open("ab") as file:
+        os.fsync(file.fileno())
 
 
 def set_aside(path: Path, reason: str = "") -> None:
@@ -138,9 +146,9 @@ class StagedFile:
         """Put the finished file in place, after any `companions` that belong to it."""
         files = [file for file in (*companions, self) if not file._in_place]
         for file in files:
-            with file.path.open("ab") as stream:
-                os.fsync(stream.fileno())
+            force_to_disk(file.path)
         try:
+            check_unclaimed(self.target)
             _keep_unless_earlier_output(self.target, self.path)
             # Bare samples do not show who wrote them. Only the file that describes them can.
             for companion in () if self.target.exists() else companions:
@@ -149,7 +157,7 @@ class StagedFile:
                 with contextlib.suppress(OSError):
                     shutil.copymode(file.target, file.path)
                 file.path.replace(file.target)
-        except PermissionError as error:
+        except (PermissionError, PqiflowError) as error:
             stem = f"{self.target.stem}.new-{secrets.token_hex(2)}"
             for file in files:
                 if file.path.exists():

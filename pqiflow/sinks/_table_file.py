@@ -3,6 +3,7 @@
 import contextlib
 import glob
 import re
+import threading
 import time
 import warnings
 from dataclasses import dataclass, field
@@ -14,7 +15,8 @@ from typing import ClassVar, Protocol
 import numpy as np
 
 from pqiflow.errors import PqiflowError, PqiflowWarning
-from pqiflow.formats.safe_files import check_writable, explaining_failure, set_aside
+from pqiflow.formats.file_locks import Claim, check_unclaimed
+from pqiflow.formats.safe_files import check_writable, explaining_failure, is_device, set_aside
 from pqiflow.frames import COMPONENT_COLUMNS, EVENT_COLUMNS, Supply, Table
 from pqiflow.node import Sink
 from pqiflow.result import joined, selected
@@ -85,46 +87,89 @@ class TableFile(Sink):
         self._supply: Supply | None = None
         self._waiting_cells = self._waiting_frames = 0
         self._stored_at = -np.inf
-        path = Path(self.path).expanduser()
-        # A live Parquet file that was killed is a folder, and will be set aside.
-        if self.path != STANDARD_OUTPUT and not self.is_own(path):
+        self._opened = False
+        self._claim: Claim | None = None
+        self._lock = threading.Lock()  # between the graph's thread and the timer's
+        self._timer: threading.Timer | None = None
+        self._failure: Exception | None = None  # of the timer's thread
+        if self.is_own(path := Path(self.path).expanduser()):
+            check_unclaimed(path)  # a killed run left it, unless that run still goes on
+        elif self.path != STANDARD_OUTPUT:
             check_writable(path)
+
+    def open(self) -> None:
+        """Get ready for the first rows. A live run now refuses to share its file with another."""
+        if self._opened:
+            return
+        if self.live is None:
+            self.live = bool(self.rotate_s) or not can_be_repeated(self)
+        path = Path(self.path).expanduser()
+        if self.live and self.path != STANDARD_OUTPUT and not is_device(path):
+            with explaining_failure(path):
+                self._claim = Claim(path)
+        if self.live:
+            _load_arrow()
+        self._opened = True
 
     def is_own(self, folder: Path) -> bool:
         """Return whether `folder` is what an earlier run of this sink left."""
         return False
 
     def process(self, frame: Table) -> None:
-        self._supply = frame.supply
-        if self.live is None:
-            self.live = bool(self.rotate_s) or not can_be_repeated(self)
-        if frame.name == self.table:
+        self.open()
+        with self._lock:
+            if self._failure:
+                raise self._failure
+            self._supply = frame.supply
+            if frame.name != self.table:
+                self._other_tables.add(frame.name)
+                return
             self._series_for(frame).waiting.append(frame)
             self._waiting_cells += frame.rows * len(frame.columns)
             self._waiting_frames += 1
-        else:
-            self._other_tables.add(frame.name)
-        # An event may be the last frame for hours, so it does not wait for the next.
-        due = self.table == "events" or time.monotonic() - self._stored_at >= self.store_every_s
-        full = self._waiting_cells >= _BATCH_CELLS or self._waiting_frames >= _BATCH_FRAMES
-        if self._waiting_frames and (full or (self.live and due)):
-            self._store()
+            wait_s = self._stored_at + self.store_every_s - time.monotonic()
+            full = self._waiting_cells >= _BATCH_CELLS or self._waiting_frames >= _BATCH_FRAMES
+            if full or (self.live and (wait_s <= 0 or self.table == "events")):
+                self._store()
+            elif self.live and self._timer is None:
+                # The source may fall silent, so these rows cannot wait for the next ones.
+                self._timer = threading.Timer(wait_s, self._store_on_time)
+                self._timer.start()
 
     def finish(self) -> None:
         if not self._series:
             self._note_missing_table()
+        with self._lock:
+            if self._failure:
+                raise self._failure
+            self._store_and_close()
+        self._release()
+
+    def abort(self) -> None:
+        with self._lock:
+            if self.live and not self._failure:
+                with contextlib.suppress(Exception):
+                    self._store_and_close()
+            for series in self._series.values():
+                self._discard(series)
+        self._release()
+
+    def _store_on_time(self) -> None:
+        with self._lock:
+            if self._timer is threading.current_thread():
+                try:
+                    self._store()
+                except Exception as failure:
+                    self._failure = failure
+
+    def _store_and_close(self) -> None:
         self._store()
         for series in self._series.values():
             self._close(series)
 
-    def abort(self) -> None:
-        if self.live:
-            with contextlib.suppress(Exception):
-                self._store()
-                for series in self._series.values():
-                    self._close(series)
-        for series in self._series.values():
-            self._discard(series)
+    def _release(self) -> None:
+        if self._claim:
+            self._claim.release()
 
     def _note_missing_table(self) -> None:
         """Leave a table with no rows, so that an earlier file is not taken for this run's."""
@@ -155,8 +200,9 @@ class TableFile(Sink):
         return self._series[layout]
 
     def _store(self) -> None:
-        self._waiting_cells = self._waiting_frames = 0
-        self._stored_at = time.monotonic()
+        if self._timer:
+            self._timer.cancel()
+        self._timer, self._waiting_cells, self._waiting_frames = None, 0, 0
         for series in self._series.values():
             frames, series.waiting = series.waiting, []
             tables = [joined([*run]) for _, run in groupby(frames, lambda frame: frame.supply)]
@@ -167,6 +213,7 @@ class TableFile(Sink):
                     self._write_rotating(series, table, self.rotate_s)
             elif tables:
                 self._write(series, tables)
+        self._stored_at = time.monotonic()
 
     def _write_rotating(self, series: _Series, table: Table, rotate_s: float) -> None:
         time_s, start = instants_s(table), table.supply.start_time
@@ -225,6 +272,13 @@ class TableFile(Sink):
         if writer is not None:
             with contextlib.suppress(Exception):
                 writer.discard()
+
+
+def _load_arrow() -> None:
+    """Do now the imports that Arrow makes on first use, which would delay the first rows."""
+    import pyarrow as pa
+
+    pa.array(np.zeros(1))
 
 
 def _warn(text: str) -> None:

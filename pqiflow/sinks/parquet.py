@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 from pqiflow._version import __version__
 from pqiflow.errors import PqiflowError
-from pqiflow.formats.safe_files import StagedFile, hidden_beside, is_device
+from pqiflow.formats.safe_files import StagedFile, force_to_disk, hidden_beside, is_device
 from pqiflow.frames import Table
 from pqiflow.indices.catalogue import describe
 from pqiflow.sinks._rows import FORMAT_VERSION, utc_offset, with_context
@@ -28,7 +28,7 @@ _OWN_NAMES = (_UNFINISHED, "part-00000001.parquet")
 class Parquet(TableFile, name="parquet"):
     """Write one result table as Parquet."""
 
-    store_every_s: ClassVar[float] = 2.0
+    store_every_s: ClassVar[float] = 1.5  # and the writing itself takes a moment
 
     def prepare(self) -> None:
         if self.path == STANDARD_OUTPUT:
@@ -138,6 +138,7 @@ class _LiveFile:
             part.close()
         finally:
             part.abandon()
+        force_to_disk(self._folder / ".part")
         # Windows refuses while a reader has the part open; the next write then catches up.
         with contextlib.suppress(PermissionError):
             (self._folder / ".part").replace(self._folder / f"part-{self._number:08}.parquet")
@@ -148,6 +149,7 @@ class _LiveFile:
 
     def close(self) -> None:
         self._whole.close()
+        force_to_disk(self._folder / _UNFINISHED)
         parts = self._folder.rename(hidden_beside(self._folder))
         (parts / _UNFINISHED).rename(self._folder)
         shutil.rmtree(parts, ignore_errors=True)
