@@ -18,6 +18,7 @@ from pqiflow.graph.pipeline import Pipeline
 from pqiflow.node import Sink, abort
 from pqiflow.recording import check_start_time
 from pqiflow.sources._live.assembler import Assembler
+from pqiflow.sources._live.block_length import block_length_s
 from pqiflow.sources._live.reader import Header
 
 _BLOCK_S = 0.1
@@ -55,7 +56,7 @@ class Analyzer(gr.basic_block):
         dashboard: bool = False,
         port: int | None = None,
     ) -> None:
-        self._header, self._columns = Header.of(_names(channels), fs), _names(columns)
+        self._header, self._columns = Header.of(_names(channels), fs, f0=f0), _names(columns)
         super().__init__(
             name="pqiflow",
             in_sig=[np.float32] * len(self._header.channels),
@@ -119,7 +120,7 @@ class Analyzer(gr.basic_block):
         start_time = datetime.now(UTC) if now else check_start_time(self._start_time)
         self._assembler = Assembler(self._header, start_time=start_time, **self._choices)
         self._waiting: list[Floats] = []
-        self._waiting_count = 0
+        self._waiting_count, self._block_s = 0, 0.0  # nothing waits until f0 is known
         self._rows: Floats = np.empty((len(self._columns), 0))
         self._pipeline = pipeline = Pipeline(self._graph, source=Stream(), **self._graph_options)
         self._relay = pipeline.output.map(self._pass_on)  # kept, as streamz holds it only weakly
@@ -136,7 +137,7 @@ class Analyzer(gr.basic_block):
         self._waiting.append(np.array([items[:count] for items in input_items], dtype=float))
         self._waiting_count += count
         self.consume_each(count)
-        if self._waiting_count >= _BLOCK_S * self._header.fs:
+        if self._waiting_count >= self._block_s * self._header.fs:
             self._analyse_waiting()
 
     def _analyse_waiting(self) -> None:
@@ -147,6 +148,8 @@ class Analyzer(gr.basic_block):
 
     def _emit(self, samples: Samples | None) -> None:
         if samples is not None:
+            if samples.start == 0:
+                self._block_s = block_length_s(self._pipeline.input, samples.supply.f0, _BLOCK_S)
             self._pipeline.input.emit(samples)
 
     def _pass_on(self, table: Table) -> None:

@@ -34,9 +34,10 @@ parameters:
 -   id: f0
     label: Nominal Frequency
     category: Supply
-    dtype: enum
-    options: ['None', '50', '60']
-    option_labels: [From the signal, 50 Hz, 60 Hz]
+    dtype: raw
+    default: None
+    options: ['None', '50', '60', '16.7', '400']
+    option_labels: [From the signal, 50 Hz, 60 Hz, 16.7 Hz, 400 Hz]
     hide: part
 -   id: wiring
     label: Wiring
@@ -141,7 +142,9 @@ documentation: |-
 
     Output Columns: one output for each index, such as u_rms,p,thd_i or u_e,p,f1. The default graph gives four items a cycle.
 
-    Graph: a shipped graph's name, or the path of a graph file.
+    Graph: a shipped graph's name, or the path of a graph file. With low-latency, each row leaves within two cycles.
+
+    Nominal Frequency: 50 and 60 Hz are found from the signal. Any value from 10 to 1000 Hz may be typed.
 
     Files: a list such as ['indices.csv', 'events=events.csv', 'report.html'].
 
@@ -149,6 +152,6 @@ documentation: |-
 
     Start Time: now, or an ISO 8601 time. It gives the files a clock column.
 
-    The events port sends a dictionary for each event: start, end, kind, channel and value.
+    The events port sends a dictionary for each event: start, end, kind, channel, value and percent.
 
 file_format: 1

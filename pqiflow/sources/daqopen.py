@@ -73,7 +73,7 @@ class Daqopen(LiveSource, name="daqopen"):
     def _decode(self, frames: list[bytes]) -> _Packet:
         try:
             description, raw = frames
-            return _parse(json.loads(description), raw)
+            return _parse(json.loads(description), raw, self.f0)
         except (
             ArithmeticError,
             AttributeError,
@@ -88,7 +88,7 @@ class Daqopen(LiveSource, name="daqopen"):
             ) from error
 
 
-def _parse(description: dict[str, Any], raw: bytes) -> _Packet:
+def _parse(description: dict[str, Any], raw: bytes, f0: float | None) -> _Packet:
     info, columns = description["daq_info"], description["data_columns"]
     table = deinterleave(
         raw, number_type(description["dtype"]), math.prod(description["shape"][1:])
@@ -116,7 +116,7 @@ def _parse(description: dict[str, Any], raw: bytes) -> _Packet:
     if not channels:
         raise ValueError("no channel's pin is among the data columns")
     return _Packet(
-        Header(tuple(channels), check_rate(info["board"]["samplerate"])),
+        Header(tuple(channels), check_rate(info["board"]["samplerate"], f0)),
         int(description["packet_num"]),
         datetime.fromtimestamp(description["timestamp"], UTC),
         np.array(rows),

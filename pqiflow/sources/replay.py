@@ -7,6 +7,7 @@ import numpy as np
 
 from pqiflow.frames import Samples
 from pqiflow.settings import setting
+from pqiflow.sources._live.block_length import block_length_s
 from pqiflow.sources.file import File
 
 _BLOCK_S = 0.1
@@ -18,10 +19,6 @@ class Replay(File, name="replay"):
 
     speed: float = setting(1.0, "seconds of signal in each second", minimum=1e-3)
     repeat: bool = setting(False, "start again at the end, after a gap of one cycle")
-
-    def prepare(self) -> None:
-        super().prepare()
-        self.block_s = self.block_s or _BLOCK_S
 
     def blocks(self) -> Iterator[Samples | None]:
         began_s = time.monotonic()
@@ -38,8 +35,9 @@ class Replay(File, name="replay"):
         # The end does not join up with the start, and a splice would pass for an event.
         supply = recording.supply
         gap = np.full((len(supply.channels), round(supply.fs / supply.f0)), np.nan)
+        block_s = self.block_s or block_length_s(self, supply.f0, _BLOCK_S)
         while True:
-            for block in recording.blocks(self.block_s, self.first_sample, self.stop_sample):
+            for block in recording.blocks(block_s, self.first_sample, self.stop_sample):
                 yield Samples(supply, at, block.data)
                 at += block.data.shape[1]
             if not self.repeat:

@@ -44,7 +44,7 @@ class SoundCard(LiveSource, name="sound_card"):
         try:
             # The rate is kept, so that the card is opened alike after an outage.
             self._fs = self._fs or stream.samplerate
-            header = Header.of(self.channels, self._fs, FULL_SCALE)
+            header = Header.of(self.channels, self._fs, FULL_SCALE, self.f0)
             unbroken = False
             stream.start()
             while True:

@@ -2,12 +2,12 @@
 
 import socket
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import closing, suppress
 
-from pqiflow.errors import PqiflowError
 from pqiflow.frames import Samples
 from pqiflow.settings import setting
 from pqiflow.sources._live.interleaved import DTYPE, READ_BYTES, ByteStream, number_type
+from pqiflow.sources._live.listener import Listener
 from pqiflow.sources._live.reader import TICK_S, Chunk, Connection
 from pqiflow.sources._live.source import CHANNELS, FS, RECONNECT, TIMEOUT_S, LiveSource
 
@@ -37,38 +37,34 @@ class Tcp(LiveSource, name="tcp"):
         if not self.listen:
             yield from super().blocks()
             return
-        family = socket.AF_INET6 if ":" in self.host else socket.AF_INET
-        try:
-            self._server = socket.create_server((self.host, self.port), family=family, backlog=1)
-        except OSError as error:
-            raise PqiflowError(
-                f"Cannot listen on {self.host}:{self.port}: {error.strerror}. "
-                "Give a free port and an address of this computer."
-            ) from None
-        with self._server:
-            self._server.settimeout(TICK_S)
+        instant_bytes = self._dtype.itemsize * len(self.channels)
+        self._listener = Listener(
+            self.host, self.port, instant_bytes=instant_bytes, timeout_s=self.timeout_s
+        )
+        with closing(self._listener):
             yield from super().blocks()
 
     def connect(self) -> Connection:
-        while (link := self._link()) is None:
+        while (linked := self._link()) is None:
             yield None
+        link, raw = linked
         stream = ByteStream(self._dtype, len(self.channels))
         lost: int | None = None
         with link:
             link.settimeout(TICK_S)
-            while (raw := _receive(link)) != b"":
+            while raw != b"":
                 if raw and (data := stream.decode(raw)).size:
                     yield Chunk(self._header, data, lost)
                     lost = 0
                 else:
                     yield None
+                raw = _receive(link)
 
-    def _link(self) -> socket.socket | None:
-        if not self.listen:
-            return socket.create_connection((self.host, self.port), _CONNECT_TIMEOUT_S)
-        with suppress(TimeoutError):
-            return self._server.accept()[0]
-        return None
+    def _link(self) -> tuple[socket.socket, bytes | None] | None:
+        """Return a connection and what has been read from it, if there is one by now."""
+        if self.listen:
+            return self._listener.poll()
+        return socket.create_connection((self.host, self.port), _CONNECT_TIMEOUT_S), None
 
 
 def _receive(link: socket.socket) -> bytes | None:

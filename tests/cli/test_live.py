@@ -159,7 +159,7 @@ def test_addresses_name_their_sources(text, type_name, settings):
         (["-", *RAW, "--dtype", "text"], "type of number"),
         (["-", *RAW, "--speed", "2", "--timeout", "1"], "no use for --speed or --timeout"),
         (["-", *RAW, "--duration", "0"], "--duration must be"),
-        (["-", *RAW, "--f0", "55"], "f0"),
+        (["-", *RAW, "--f0", "5"], "f0"),
         (["-", *RAW, "--out", "a.txt"], "format of the output"),
         (["missing.cfg"], "neither a file nor an address"),
         (["tcp://localhost", *RAW], "tcp://HOST:PORT"),

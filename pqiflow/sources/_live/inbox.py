@@ -4,6 +4,7 @@ import threading
 from collections import deque
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pqiflow.frames import Floats
 from pqiflow.node import Health
@@ -32,6 +33,11 @@ class Inbox:
         with self._changed:
             return self._changed.wait_for(lambda: self._held < self._capacity, timeout_s)
 
+    def wait_for_samples(self, count: float, timeout_s: float) -> bool:
+        """Wait until so many samples are ready, and return whether it is so."""
+        with self._changed:
+            return self._changed.wait_for(lambda: self.ready >= count, timeout_s)
+
     def put(self, start: int, data: Floats) -> None:
         """Add samples shaped (columns, samples), or drop and count them if there is no room."""
         with self._changed:
@@ -49,6 +55,7 @@ class Inbox:
                 self._held += count
             self._stop = start + count
             self._health.lag_s = self.ready / self._fs
+            self._changed.notify_all()
 
     def lose_until(self, stop: int) -> None:
         """Count the samples before number `stop` that never came as lost."""
@@ -57,19 +64,21 @@ class Inbox:
                 self._health.lost_s += (stop - self._stop) / self._fs
                 self._stop = stop
 
-    def take(self, most: int) -> Floats:
-        """Remove and return the oldest samples: all that are ready, or `most` of them."""
+    def take(self, most: int) -> tuple[Floats, NDArray[np.bool_]]:
+        """Remove the oldest samples, up to `most`. Return them, and which of them arrived."""
         with self._changed:
             first, stop = self._start, min(self._stop, self._start + most)
             block = np.full((self._columns, stop - first), np.nan)
+            arrived = np.zeros(stop - first, bool)
             while self._pieces and self._pieces[0][0] < stop:
                 start, data = self._pieces.popleft()
                 count = min(data.shape[1], stop - start)
-                block[:, start - first : start - first + count] = data[:, :count]
+                place = slice(start - first, start - first + count)
+                block[:, place], arrived[place] = data[:, :count], True
                 if count < data.shape[1]:
                     self._pieces.appendleft((stop, data[:, count:]))
                 self._held -= count
             self._start = stop
             self._health.lag_s = self.ready / self._fs
             self._changed.notify_all()
-        return block
+        return block, arrived

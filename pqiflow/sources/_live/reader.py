@@ -12,6 +12,7 @@ from pqiflow.errors import PqiflowError
 from pqiflow.frames import Floats
 from pqiflow.node import Health
 from pqiflow.recording import check_rate
+from pqiflow.sources._live.clock_watch import ClockWatch
 from pqiflow.sources._live.inbox import Inbox
 from pqiflow.sources._live.timeline import Timeline, steady_time_s
 
@@ -32,9 +33,11 @@ class Header:
     fs: float
 
     @classmethod
-    def of(cls, names: Iterable[str], fs: float, unit: str = "") -> "Header":
+    def of(
+        cls, names: Iterable[str], fs: float, unit: str = "", f0: float | None = None
+    ) -> "Header":
         """Describe a stream that does not describe itself, as the user has."""
-        return cls(tuple(Channel.from_heading(name, unit) for name in names), check_rate(fs))
+        return cls(tuple(Channel.from_heading(name, unit) for name in names), check_rate(fs, f0))
 
 
 @dataclass(frozen=True)
@@ -74,6 +77,7 @@ class Reader(threading.Thread):
         waits: bool,
         reconnects: bool,
         timeout_s: float | None,
+        follows_clock: bool,
     ) -> None:
         # A daemon, because nothing can interrupt a read from a silent pipe.
         super().__init__(name=f"pqiflow reader of {sender}", daemon=True)
@@ -85,12 +89,15 @@ class Reader(threading.Thread):
         self._closing = threading.Event()
         self._outage: list[str] = []  # the causes told since samples last came
         self._chunks = 0
+        self._clock = ClockWatch() if follows_clock else None
 
     def run(self) -> None:
         try:
             self._stay_connected()
         except BaseException as failure:
             self.failure = failure
+        if self._clock:
+            self._clock.finish()
 
     def close(self) -> None:
         """Stop receiving, and give the connection time to close."""
@@ -149,6 +156,9 @@ class Reader(threading.Thread):
                 return
         opened.inbox.put(start, chunk.data)
         self._chunks += 1
+        if self._clock:
+            elapsed_s = (datetime.now(UTC) - opened.start_time).total_seconds()
+            self._clock.add(elapsed_s - (start + chunk.data.shape[1]) / opened.header.fs, now_s)
 
     def _open(self, chunk: Chunk) -> Opened:
         (columns, count), fs = chunk.data.shape, chunk.header.fs

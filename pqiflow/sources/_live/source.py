@@ -12,6 +12,7 @@ from pqiflow.node import Source
 from pqiflow.recording import check_start_time
 from pqiflow.settings import setting
 from pqiflow.sources._live.assembler import Assembler
+from pqiflow.sources._live.block_length import block_length_s
 from pqiflow.sources._live.reader import Connection, Header, Opened, Reader
 
 # Settings that several sources have.
@@ -28,16 +29,22 @@ _LARGEST_BLOCK_SAMPLES = 1 << 15
 class LiveSource(Source):
     """Receive on a thread of its own. A subclass names its `sender` and fills in `connect`."""
 
-    u: list[str | int] | str | int | None = setting(None, "voltage channels, by name or number")
+    u: list[str | int] | str | int | None = setting(None, "voltage channels, or 'none'")
     i: list[str | int] | str | int | None = setting(None, "current channels, or 'none'")
     neutral: str | int | None = setting(None, "channel of the neutral current")
-    f0: float | None = setting(None, "nominal frequency", unit="Hz", choices=(50, 60))
+    f0: float | None = setting(None, "nominal frequency", unit="Hz", minimum=10, maximum=1000)
     wiring: str | None = setting(None, "how the supply is wired", choices=tuple(PHASES_OF_WIRING))
     line_to_line: list[str] | None = setting(None, "the lines that each voltage is between")
     u_scale: float | list[float] = setting(1.0, "factor on the voltages: one, or one each")
     i_scale: float | list[float] = setting(1.0, "factor on the currents: one, or one each")
     start_time: str | datetime | None = setting(None, "clock time of the first sample, or 'now'")
-    block_s: float = setting(0.1, "signal to gather for a block", unit="s", minimum=1e-3, maximum=1)
+    block_s: float = setting(
+        0.1,
+        "most signal to gather for a block; a graph may ask for less",
+        unit="s",
+        minimum=1e-3,
+        maximum=1,
+    )
     queue_s: float = setting(10.0, "signal that may wait for the graph", unit="s", minimum=0.1)
 
     real_time: ClassVar[bool] = True  # whether a sample's arrival tells its clock time
@@ -49,7 +56,7 @@ class LiveSource(Source):
 
     def declare_columns(self, names: list[str], fs: float) -> Header:
         """Return the header of a bare stream, and refuse a wrong one before waiting for samples."""
-        header = Header.of(names, fs)
+        header = Header.of(names, fs, f0=self.f0)
         self._assembler(header, self._start_time(None))
         return header
 
@@ -70,6 +77,7 @@ class LiveSource(Source):
             waits=self.waits,
             reconnects=self.reconnect,
             timeout_s=getattr(self, "timeout_s", None),
+            follows_clock=self.real_time or self.start_time == "now",
         )
         reader.start()
         try:
@@ -87,15 +95,16 @@ class LiveSource(Source):
 
     def _drain(self, reader: Reader, opened: Opened) -> Iterator[Samples | None]:
         assembler = self._assembler(opened.header, self._start_time(opened.start_time))
-        inbox, due_s = opened.inbox, 0.0
-        enough = min(self.block_s, self.queue_s) * opened.header.fs
+        inbox, due_s, block_s, supply = opened.inbox, 0.0, self.block_s, None
         while (receiving := self._receiving(reader)) or inbox.ready:
+            if supply is None and (supply := assembler.supply):
+                block_s = block_length_s(self, supply.f0, self.block_s)
             overdue = not receiving or time.monotonic() > due_s
-            if inbox.ready >= (1 if overdue else enough):
-                due_s = time.monotonic() + self.block_s
-                yield assembler.add(inbox.take(_LARGEST_BLOCK_SAMPLES))
+            enough = 1 if overdue else min(block_s, self.queue_s) * opened.header.fs
+            if inbox.wait_for_samples(enough, min(_POLL_S, block_s)):
+                due_s = time.monotonic() + block_s
+                yield assembler.add(*inbox.take(_LARGEST_BLOCK_SAMPLES))
             else:
-                time.sleep(_POLL_S)
                 yield None
         if not reader.failure:
             yield assembler.finish()

@@ -98,7 +98,7 @@ def test_a_busy_port_and_a_refusal_without_retries_are_errors(server):
         ({"dtype": "object"}, "type of number"),
         ({"dtype": "float3"}, "type of number"),
         ({"fs": 0.001}, "400 Hz"),
-        ({"channels": ["ia", "ib", "ic"]}, "no voltage"),
+        ({"f0": 400}, "on a supply of 400 Hz"),
         ({"channels": ["a", "b"]}, "--u 1 --i 2"),
         ({"start_time": "soon"}, "clock time"),
     ],

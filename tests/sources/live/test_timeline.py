@@ -61,8 +61,8 @@ def test_every_sample_keeps_its_number_and_every_missing_one_is_counted(steps):
         start = max(0, stop + jump)
         inbox.put(start, np.arange(start, stop := start + count, dtype=float)[None])
         assert inbox._held < 50 + 40
-        taken.append(inbox.take(most)[0])
-    values = np.concatenate([*taken, inbox.take(10**6)[0]])
+        taken.append(inbox.take(most)[0][0])
+    values = np.concatenate([*taken, inbox.take(10**6)[0][0]])
     known = np.isfinite(values)
     assert (values[known] == np.flatnonzero(known)).all()
     assert (~known).sum() == health.lost_s + health.dropped_s
@@ -74,7 +74,7 @@ def test_a_full_queue_drops_in_one_stretch():
     taken = []
     for start in range(0, 1000, 10):
         inbox.put(start, np.ones((1, 10)))
-        taken.append(inbox.take(5)[0])
+        taken.append(inbox.take(5)[0][0])
     edges = np.flatnonzero(np.diff(np.isnan(np.concatenate(taken))))
     assert len(edges) > 1
     assert np.diff(edges).min() >= 50
