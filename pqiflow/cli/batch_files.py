@@ -2,6 +2,7 @@
 
 import glob
 import os
+import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
@@ -21,13 +22,23 @@ def find_inputs(arguments: Sequence[str]) -> list[Path]:
         matches = [] if os.path.lexists(argument) else sorted(glob.glob(argument))  # noqa: PTH207
         for path in matches or [argument]:
             found.setdefault(os.path.normcase(os.path.realpath(path)), Path(path))
-    # The two files of a COMTRADE record are one recording.
-    headers = {path.with_suffix("") for path in found.values() if path.suffix.lower() == ".cfg"}
-    return [
-        path
-        for path in found.values()
-        if path.suffix.lower() != ".dat" or path.with_suffix("") not in headers
-    ]
+    recordings: dict[object, Path] = {}
+    for path in sorted(found.values(), key=lambda path: path.suffix.lower() != ".cfg"):
+        recordings.setdefault(_recording_of(path), path)
+    kept = set(recordings.values())
+    return [path for path in found.values() if path in kept]
+
+
+def _recording_of(path: Path) -> object:
+    """Return what the files of one COMTRADE record, or of one PSCAD run, have in common."""
+    suffix = path.suffix.lower()
+    if suffix in (".cfg", ".dat"):
+        return path.with_suffix(""), ".cfg"
+    if suffix in (".out", ".inf"):
+        run = path.with_name(re.sub(r"_\d\d+$", "", path.stem) if suffix == ".out" else path.stem)
+        if any(Path(f"{run}{ending}").is_file() for ending in (".inf", ".INF")):
+            return run, ".inf"
+    return path
 
 
 def plan_outputs(given: Sequence[str], names: Sequence[str], several: bool) -> list[list[Output]]:

@@ -50,6 +50,19 @@ class MemoryStore(Store):
         return np.array([self._arrays[column][start:stop] for column in columns], dtype=float)
 
 
+class RowRange(Store):
+    """The rows of another store from `first` up to `stop`."""
+
+    def __init__(self, whole: Store, first: int, stop: int) -> None:
+        self._whole, self._first, self.count = whole, first, stop - first
+
+    def read(self, columns: Sequence[int], start: int, stop: int) -> Floats:
+        return self._whole.read(columns, self._first + start, self._first + stop)
+
+    def check(self, columns: Sequence[int]) -> None:
+        self._whole.check(columns)
+
+
 @dataclass(kw_only=True)
 class Contents:
     """A file's channels, their samples and their timing."""

@@ -46,9 +46,11 @@ _PCAP_SIGNATURES = tuple(
     map(bytes.fromhex, ("d4c3b2a1", "a1b2c3d4", "4d3cb2a1", "a1b23c4d", "0a0d0d0a"))
 )
 _COMTRADE = _Format(
-    "COMTRADE", "comtrade.reader:read_comtrade", (".cfg", ".dat", ".cff"), (b"--- file",)
+    "COMTRADE", "comtrade.reader:read_comtrade", (".cfg", ".dat", ".cff"), (b"--- file", b"-- file")
 )
-_TEXT = _Format("delimited text", "tables.delimited:read_delimited", (".csv", ".tsv", ".txt"))
+_TEXT = _Format(
+    "delimited text", "tables.delimited:read_delimited", (".csv", ".tsv", ".txt", ".lvm")
+)
 _WORKBOOK = _Format("Excel", "tables.workbook:read_workbook", (".xlsx", ".xlsm"))
 _ARCHIVE = _Format("NumPy archive", "arrays.numpy_files:read_npz", (".npz",))
 _FORMATS = (
@@ -68,8 +70,10 @@ _FORMATS = (
         _PCAP_SIGNATURES,
         hint="layout",
     ),
+    _Format("HDF5", "arrays.hdf5:read_hdf5", (".h5", ".hdf5", ".hdf"), (b"\x89HDF",)),
+    _Format("PSCAD", "tables.pscad:read_pscad", (".out", ".inf")),
     _Format("TDMS", "tdms:read_tdms", (".tdms",), (b"TDSm",)),
-    _Format("WAV", "wav:read_wav", (".wav",), (b"RIFF", b"RF64")),
+    _Format("WAV", "wav:read_wav", (".wav",), (b"RIFF", b"RF64", b"BW64")),
 )
 _ADVICE_BY_SIGNATURE = {
     b"\xd0\xcf\x11\xe0": "It is an old or password-protected Office file: save it as .xlsx or CSV.",

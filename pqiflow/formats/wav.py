@@ -15,7 +15,8 @@ from pqiflow.frames import Floats
 
 _INTEGERS, _FLOATS, _EXTENSIBLE = 1, 3, 0xFFFE
 _WIDTHS = {_INTEGERS: (1, 2, 3, 4), _FLOATS: (4, 8)}  # bytes a sample
-_UNKNOWN_SIZES = (0, 0xFFFFFFFF)  # left by a recorder that streamed, or was stopped short
+_TOO_LONG = 0xFFFFFFFF
+_UNKNOWN_SIZES = (0, _TOO_LONG)  # left by a recorder that streamed, or was stopped short
 _MOST_CHUNKS = 1000
 
 
@@ -67,7 +68,7 @@ def read_wav(path: Path, encoding: str | None = None) -> Contents:
 
 def _find_chunks(path: Path) -> tuple[bytes, int, int]:
     """Return the format chunk, and the offset and declared size of the samples."""
-    description = b""
+    description, long_size = b"", None
     with path.open("rb") as file:
         if file.read(12)[8:] != b"WAVE":
             raise PqiflowError("It is not a WAV file: it lacks the mark WAVE at its start.")
@@ -78,7 +79,9 @@ def _find_chunks(path: Path) -> tuple[bytes, int, int]:
             start = file.tell()
             if name == b"fmt ":
                 description = file.read(min(size, 40))
+            elif name == b"ds64":  # RF64 keeps the sizes here, as they may pass 4 GiB
+                long_size = int.from_bytes(file.read(16)[8:], "little")
             elif name == b"data" and len(description) >= 16:
-                return description, start, size
+                return description, start, long_size if long_size and size == _TOO_LONG else size
             file.seek(start + size + size % 2)
     raise PqiflowError("It is cut short or damaged: it has no format and data chunks.")

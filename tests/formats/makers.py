@@ -38,10 +38,12 @@ def warned(recording, words):
 def write_comtrade(
     path, stored, *, data_type="BINARY", revision="1999", rates=None, stamps=None, numbers=None,
     names=NAMES, units="VVVAAA", gains=None, tails=None, line_hz=50, status=3, encoding="utf-8",
-    date="25/03/2024,14:05:06.250000", multiplier=1, time_code="", counts=None,
+    date="25/03/2024,14:05:06.250000", multiplier=1, time_code="", counts=None, states=None,
 ):  # fmt: skip
     """Write `stored` as it is. `tails` are the channels' fields from the skew on."""
     channels, length = stored.shape
+    states = np.zeros((status, length), bool) if states is None else states
+    status = len(states)
     rates = [(4000, length)] if rates is None else rates
     stamps = np.arange(length) * 250 if stamps is None else stamps
     numbers = np.arange(1, length + 1) if numbers is None else numbers
@@ -57,7 +59,7 @@ def write_comtrade(
     lines += [] if old else [str(multiplier)] + [f"{time_code},0", "0,0"] * bool(time_code)
     config = "".join(f"{line}\r\n" for line in lines).encode(encoding)
     if data_type == "ASCII":
-        cells = np.vstack([numbers, stamps, stored, np.zeros((status, length))]).T
+        cells = np.vstack([numbers, stamps, stored, states]).T
         texts = [",".join("" if np.isnan(x) else f"{x:.0f}" for x in row) for row in cells]
         data = "".join(f"{text}\r\n" for text in texts).encode()
     else:
@@ -65,6 +67,8 @@ def write_comtrade(
         records = np.zeros(length, [*fields, ("s", "<u2", (-(-status // 16),))])
         records["n"], records["x"] = numbers, stored.T
         records["t"] = np.nan_to_num(np.asarray(stamps, dtype=float), nan=0xFFFFFFFF)
+        for k, state in enumerate(states):
+            records["s"][:, k // 16] += (state * 2 ** (k % 16)).astype("<u2")
         data = records.tobytes()
     if path.suffix.lower() == ".cff":
         mark = f"--- file type: DAT {data_type}: {len(data)} ---\r\n".encode()

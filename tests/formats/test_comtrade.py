@@ -1,15 +1,24 @@
+import re
 from datetime import datetime, timedelta
 
 import numpy as np
 import pytest
 
-from pqiflow import PqiflowError
+from pqiflow import PqiflowError, Recording
+from pqiflow.formats.detection import Hints
 from pqiflow.formats.reading import open_recording
+from pqiflow.formats.records import Records
+from pqiflow.formats.selection import select
+from pqiflow.formats.writing import write_waveform
 from tests.formats.makers import NAMES, load, mains, rows, warned, write_comtrade
 
 TIME = np.arange(800) / 4000
 STORED = np.rint(mains(TIME) / 0.02)
 TRUE = 0.02 * STORED
+
+
+def status_of(path, record=None):
+    return Records(select(path, record), Hints()).open().read_status()
 
 
 @pytest.fixture
@@ -113,6 +122,45 @@ def test_missing_values_are_gaps(cfg, data_type, mark, range_has_mark):
     np.testing.assert_array_equal(rows(load(cfg)), np.where(stored == STORED, TRUE, np.nan))
 
 
+@pytest.mark.parametrize(("lowest", "highest", "offset"), [(0, 99999, 50000), (-(10**6), 10**6, 0)])
+@pytest.mark.parametrize("first", range(100, 180, 9))
+def test_the_mark_holds_whatever_range_is_declared(cfg, lowest, highest, offset, first):
+    stored = 2 * STORED + offset
+    stored[0, first : first + 160] = stored[1, first] = 99999
+    write_comtrade(cfg, stored, data_type="ASCII", tails=[f"0,{lowest},{highest},1,1,P"] * 6)
+    np.testing.assert_array_equal(np.isnan(rows(load(cfg))), stored == 99999)
+
+
+@pytest.mark.parametrize("revision", ["1999", "2013"])
+def test_a_signal_that_passes_through_the_mark_is_kept(cfg, revision):
+    stored = np.rint(STORED * 99999 / STORED[0, 5])
+    tails = ["0,-999999,999999,1,1,P"] * 6
+    write_comtrade(cfg, stored, data_type="ASCII", revision=revision, tails=tails)
+    np.testing.assert_array_equal(rows(load(cfg)), 0.02 * stored)
+
+
+def test_runs_of_ffff_are_missing_in_1991_but_a_dead_lines_noise_is_not(cfg):
+    stored = np.tile(STORED, 8)
+    stored[3] = np.random.default_rng(0).choice([-1, -1, -1, 0, -2], stored.shape[1])
+    stored[1, 36] = -1  # a crossing of zero
+    expected = 0.02 * stored
+    for channel, span in [(0, np.s_[100:140]), (2, np.s_[:9]), (4, np.s_[500:5000])]:
+        stored[channel, span], expected[channel, span] = -1, np.nan
+    opened = open_recording(write_comtrade(cfg, stored, revision="1991", date="03/04/98,01:00:00"))
+    np.testing.assert_array_equal(np.hstack([b.data for b in opened.blocks(0.03)]), expected)
+    assert not np.isnan(rows(load(write_comtrade(cfg, stored)))).any()
+
+
+@pytest.mark.parametrize(("name", "field"), [("a.cfg", b"99999"), ("a.cff", b"")])
+def test_a_missing_value_is_written_as_its_revision_says(tmp_path, name, field):
+    data = TRUE.copy()
+    data[0, 9] = np.nan
+    write_waveform(Recording(u=data[:3], fs=4000), tmp_path / name, comtrade="ascii")
+    written = b"".join(path.read_bytes() for path in tmp_path.iterdir())
+    assert re.search(rb"\n10,2250,(.*?),", written)[1] == field
+    np.testing.assert_allclose(rows(load(tmp_path / name)), data[:3], atol=0.002)
+
+
 def test_a_signal_clipped_at_the_missing_mark_is_clipped_and_not_missing(cfg):
     stored = (2.5 * STORED).round().clip(-32768, 32767)
     opened = open_recording(write_comtrade(cfg, stored, tails=["0,-32768,32767,1,1,P"] * 6))
@@ -168,7 +216,76 @@ def test_stamps_that_jump(cfg):
     assert np.flatnonzero(np.isnan(ahead.u[0])).tolist() == list(range(400, 480))
     back = load(write_comtrade(cfg, STORED, rates=[(0, 800)], stamps=1e6 * TIME - jump))
     assert back.length == 800 and warned(back, "jump back")
-    assert warned(load(write_comtrade(cfg, STORED, stamps=1e6 * TIME + jump)), "0.02 s more")
+
+
+@pytest.mark.parametrize("rates", [[(4000, 800)], [(4000, 400), (4000, 800)]])
+@pytest.mark.parametrize("rounding_us", [1, 1000])
+def test_a_pause_that_only_the_stamps_show_is_a_gap(cfg, rates, rounding_us):
+    stamps = 250 * np.arange(800) + 20_000 * (np.arange(800) >= 400)
+    stamps -= stamps % rounding_us
+    recording = load(write_comtrade(cfg, STORED, rates=rates, stamps=stamps))
+    is_gap = np.isnan(recording.u[0])
+    assert is_gap[400] and 80 <= is_gap.sum() <= 80 + rounding_us // 250
+    np.testing.assert_array_equal(rows(recording)[:, ~is_gap], TRUE)
+    assert warned(recording, "paused 1 time")
+
+
+def test_one_wrong_stamp_is_no_pause(cfg):
+    stamps = 250 * np.arange(800)
+    stamps[[300, 500]] += [70_000, -70_000]
+    recording = load(write_comtrade(cfg, STORED, rates=[(4000, 400), (4000, 800)], stamps=stamps))
+    assert (recording.length, recording.warnings) == (800, ())
+
+
+def test_parts_that_lie_hours_apart_are_records(cfg):
+    stamps = 250 * np.arange(800) + 3_600_000_000 * (np.arange(800) >= 300)
+    write_comtrade(cfg, STORED, stamps=stamps, states=np.arange(800)[None] % 400 >= 200)
+    with pytest.raises(PqiflowError, match=r"2 records(.|\n)*from 3600.0\d s"):
+        load(cfg)
+    second = open_recording(cfg, record=2)
+    np.testing.assert_array_equal(rows(second), TRUE[:, 300:])
+    assert second.start_time == datetime(2024, 3, 25, 15, 5, 6, 325_000)
+    changed, states = status_of(cfg, record=2)["trip 0"]
+    assert (changed.tolist(), states.tolist()) == ([0, 100, 300], [True, False, True])
+
+
+@pytest.mark.parametrize("step_between_s", [1 / 4000, 1 / 1000])
+@pytest.mark.parametrize("rates_hz", [(4000, 1000), (1000, 4000)])
+def test_the_stamps_tell_which_rate_lies_between_two_rates(cfg, rates_hz, step_between_s):
+    steps = np.repeat(1 / np.array(rates_hz), 400)
+    steps[399] = step_between_s
+    time = np.cumsum(steps) - steps
+    rates = list(zip(rates_hz, (400, 800), strict=True))
+    stamps = np.rint(1e6 * time)
+    write_comtrade(cfg, mains(time), data_type="FLOAT32", gains=[1] * 6, rates=rates, stamps=stamps)
+    recording = load(cfg)
+    np.testing.assert_allclose(rows(recording), mains(np.arange(recording.length) / 4000), atol=3)
+    assert not warned(recording, "paused")
+
+
+@pytest.mark.parametrize("data_type", ["ASCII", "BINARY", "FLOAT32"])
+@pytest.mark.parametrize("revision", ["1991", "2013"])
+def test_status_channels_give_their_changes(cfg, data_type, revision):
+    states = np.random.default_rng(1).random((19, 800)).cumsum(axis=1) % 90 < np.c_[0:95:5]
+    write_comtrade(cfg, STORED, data_type=data_type, revision=revision, states=states)
+    found = status_of(cfg)
+    assert list(found) == [f"trip {k}" for k in range(19)]
+    for (changed, taken), expected in zip(found.values(), states, strict=True):
+        np.testing.assert_array_equal(np.repeat(taken, np.diff(changed, append=800)), expected)
+
+
+@pytest.mark.parametrize(
+    "mark", ["--- file type  {} ---", "-- File Type {} --", "---file type:{}---"]
+)
+def test_section_marks_may_be_spelled_loosely(tmp_path, mark):
+    whole = write_comtrade(path := tmp_path / "a.cff", STORED).read_bytes()
+    loose = re.sub(
+        rb"--- file type: (.*?) ---",
+        lambda m: mark.format(m[1].decode().replace(":", "")).encode(),
+        whole,
+    )
+    path.write_bytes(loose + b"\r\n")
+    np.testing.assert_array_equal(rows(load(path)), TRUE)
 
 
 def test_without_rate_or_stamps_it_asks_for_the_rate(cfg):

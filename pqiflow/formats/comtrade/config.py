@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections import Counter
 from dataclasses import dataclass
 from datetime import datetime, timedelta, timezone
 
@@ -36,7 +37,7 @@ class Config:
 
     revision: str
     analogs: tuple[Analog, ...]
-    status_count: int
+    status_names: tuple[str, ...]
     line_hz: float
     segments: tuple[tuple[float, int], ...]  # rate in Hz, and the number of its last sample
     start_time: datetime | None
@@ -94,7 +95,7 @@ def parse_config(text: str) -> Config:
     return Config(
         revision=revision,
         analogs=analogs,
-        status_count=channel_count - analog_count,
+        status_names=_status_names([fields for _, fields in rest[analog_count:channel_count]]),
         line_hz=_optional(tail[0][1][0], 0.0),
         segments=tuple(
             (_required(f[0], number, "sample rate"), int(_required(f[1], number, "last sample")))
@@ -105,6 +106,14 @@ def parse_config(text: str) -> Config:
         data_type=tail[type_at][1][0].upper(),
         stamp_units_s=tuple(multiplier * unit_s for unit_s in units_s),
     )
+
+
+def _status_names(lines: list[list[str]]) -> tuple[str, ...]:
+    """Return a different name for each status channel."""
+    # After the name come the phase and the circuit (since 1999), and the normal state.
+    names = [Channel(",".join(f[1 : max(2, len(f) - 3)]) or "status").name for f in lines]
+    uses = Counter(names)
+    return tuple(name if uses[name] == 1 else f"{name} ({at})" for at, name in enumerate(names, 1))
 
 
 def _is_placeholder(time: datetime | None) -> bool:

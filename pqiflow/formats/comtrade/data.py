@@ -7,20 +7,21 @@ import numpy as np
 
 from pqiflow.channels import Channel
 from pqiflow.errors import PqiflowError
-from pqiflow.formats.comtrade.config import Analog, Config
-from pqiflow.formats.contents import Store, read_bytes
+from pqiflow.formats.comtrade.config import Config
+from pqiflow.formats.comtrade.missing import LONGEST_SIGNAL_RUN, MissingMarks
+from pqiflow.formats.contents import StatusChanges, Store, read_bytes
 from pqiflow.formats.tables.layout import Layout, is_value
 from pqiflow.formats.tables.rows import RowParser, split_cells
 from pqiflow.formats.tables.text import TextFile
 from pqiflow.formats.tables.text_store import TextStore
 from pqiflow.frames import Floats
 
-NUMBER, STAMP, FIRST_ANALOG = 0, 1, 2  # columns of the stores
+NUMBER, STAMP, FIRST_ANALOG = 0, 1, 2  # columns of the stores; the status channels come last
 
 _VALUE_TYPES = {"BINARY": "<i2", "BINARY32": "<i4", "FLOAT32": "<f4"}
 _BLANK_STAMP = 0xFFFFFFFF
 _READ_BYTES = 1 << 20
-_LONGEST_CLIP = 2048  # samples
+_MISSING_FLOAT = 3.4e38
 
 
 class BinaryRecords(Store):
@@ -28,11 +29,12 @@ class BinaryRecords(Store):
 
     def __init__(self, path: Path, start: int, size: int, config: Config, data_type: str) -> None:
         self._path, self._start = path, start
+        self._first_status = FIRST_ANALOG + len(config.analogs)
         self._record = np.dtype(
             [
                 ("counters", "<u4", (2,)),
                 ("values", _VALUE_TYPES[data_type], (len(config.analogs),)),
-                ("status", "<u2", (-(-config.status_count // 16),)),
+                ("status", "<u2", (-(-len(config.status_names) // 16),)),
             ]
         )
         self.count, self.spare_bytes = divmod(size, self._record.itemsize)
@@ -48,33 +50,39 @@ class BinaryRecords(Store):
                 if column < FIRST_ANALOG:
                     row[:] = records["counters"][:, column]
                     row[row == _BLANK_STAMP] = np.nan
-                else:
+                elif (bit := column - self._first_status) < 0:
                     row[:] = records["values"][:, column - FIRST_ANALOG]
+                else:
+                    row[:] = records["status"][:, bit // 16] >> bit % 16 & 1
         return data
 
 
-def text_records(text: TextFile, config: Config, first_line: int) -> TextStore:
-    """Return the scanned store of an ASCII data file."""
+def text_records(
+    text: TextFile, config: Config, first_line: int, *, status: bool = False
+) -> TextStore:
+    """Return the scanned store of an ASCII data file, with the status channels if asked."""
     width = FIRST_ANALOG + len(config.analogs)
     rows = split_cells(text.first_lines()[:50], ",")
     first = next((at for at, row in enumerate(rows) if row[0].strip().isdigit()), None)
     if first is None:
         raise PqiflowError("Its data does not start with a numbered row of samples.")
     found = max(sum(map(is_value, row[FIRST_ANALOG:])) + FIRST_ANALOG for row in rows[first:])
-    most = width + config.status_count
+    most = width + len(config.status_names)
     if len(rows[first]) < width or found > most:
         raise PqiflowError(
             f"The rows of its data have {max(found, len(rows[first]))} values, but the "
             f"configuration describes {most}. The two may belong to different records."
         )
-    names = Channel("the sample number"), Channel("the time stamp")
+    columns = [Channel("the sample number"), Channel("the time stamp")]
+    columns += [analog.channel for analog in config.analogs]
+    columns += map(Channel, config.status_names if status else ())
     layout = Layout(
         first_row=first,
         width=width,
         most_cells=most,
-        places=tuple(range(width)),
-        columns=(*names, *(analog.channel for analog in config.analogs)),
-        decimal_marks=(".",) * width,
+        places=tuple(range(len(columns))),
+        columns=tuple(columns),
+        decimal_marks=(".",) * len(columns),
     )
     store = TextStore(text, ",", RowParser(layout, "data line", keep_empty=False), first_line)
     for _ in store.scan([]):
@@ -87,47 +95,41 @@ class ScaledRecords(Store):
 
     def __init__(self, records: Store, count: int, config: Config, data_type: str) -> None:
         self._records, self.count, self._analogs = records, count, config.analogs
-        ascii_mark = 999999 if config.revision == "1991" else 99999
-        marks = {"ASCII": ascii_mark, "BINARY": -(2**15), "BINARY32": -(2**31)}
-        self._missing_mark = marks.get(data_type)
+        self._marks = MissingMarks(config, data_type)
 
     def read(self, columns: Sequence[int], start: int, stop: int) -> Floats:
         data = self._records.read([FIRST_ANALOG + column for column in columns], start, stop)
         for row, column in zip(data, columns, strict=True):
-            analog = self._analogs[column]
-            if self._missing_mark is None:
-                row[abs(row) >= 3.4e38] = np.nan
-            elif (marked := row == self._missing_mark).any():
-                row[self._really_missing(analog, column, marked, start)] = np.nan
-            row *= analog.gain
-            row += analog.offset
+            if not self._marks.numbers:
+                row[abs(row) >= _MISSING_FLOAT] = np.nan
+            elif any((row == mark).any() for mark in self._marks.numbers):
+                row[self._missing(column, start, stop)] = np.nan
+            row *= self._analogs[column].gain
+            row += self._analogs[column].offset
         return data
 
     def check(self, columns: Sequence[int]) -> None:
         self._records.check([FIRST_ANALOG + column for column in columns])
 
-    def _really_missing(
-        self, analog: Analog, column: int, marked: np.ndarray, start: int
-    ) -> np.ndarray:
-        """Tell missing values from a signal that reaches the mark, if the stated range lets it."""
-        mark = self._missing_mark
-        assert mark is not None
-        if not analog.lowest <= mark <= analog.highest:
-            return marked
-        if analog.lowest < mark < analog.highest or analog.lowest >= 0:
-            return np.zeros_like(marked)  # the writer scaled its signal to use that value
-        a = max(0, start - _LONGEST_CLIP - 2)
-        b = min(self.count, start + len(marked) + _LONGEST_CLIP + 2)
-        around = np.pad(self._records.read([FIRST_ANALOG + column], a, b)[0] / mark, 2)
-        missing = around == 1
-        firsts, stops = np.flatnonzero(np.diff(missing)).reshape(-1, 2).T + 1
-        # A signal that is clipped was heading for the limit on one side or the other.
-        heading = np.maximum(
-            2 * around[firsts - 1] - around[firsts - 2] * (around[firsts - 2] != 1),
-            2 * around[stops] - around[stops + 1] * (around[stops + 1] != 1),
-        )
-        near = np.minimum(around[firsts - 1], around[stops]) >= 0
-        clipped = (heading > 0.97) & near & (stops - firsts <= _LONGEST_CLIP)
-        for first, stop in zip(firsts[clipped], stops[clipped], strict=True):
-            missing[first:stop] = False
-        return missing[2 + start - a :][: len(marked)]
+    def _missing(self, column: int, start: int, stop: int) -> np.ndarray:
+        # With this much around them, the answer is the same however the record is cut in blocks.
+        reach = LONGEST_SIGNAL_RUN + 2
+        a, b = max(0, start - reach), min(self.count, stop + reach)
+        stored = self._records.read([FIRST_ANALOG + column], a, b)[0]
+        return self._marks.find(stored, self._analogs[column])[start - a : stop - a]
+
+
+def status_changes(records: Store, count: int, config: Config) -> StatusChanges:
+    """Return where the status channels change, in the first `count` records."""
+    names, first = config.status_names, FIRST_ANALOG + len(config.analogs)
+    columns, size = range(first, first + len(names)), 1 + _READ_BYTES // len(names)
+    initial = records.read(columns, 0, 1)[:, 0] > 0
+    rows: list[list[int]] = [[0] for _ in names]
+    for start in range(0, count - 1, size):
+        states = records.read(columns, start, min(start + size + 1, count)) > 0
+        for own, changed in zip(rows, np.diff(states), strict=True):
+            own += (start + 1 + np.flatnonzero(changed)).tolist()
+    return {
+        name: (np.array(own), np.arange(len(own)) % 2 != state)
+        for name, own, state in zip(names, rows, initial, strict=True)
+    }

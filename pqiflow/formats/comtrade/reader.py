@@ -3,6 +3,7 @@
 import bisect
 import re
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -13,15 +14,17 @@ from pqiflow.formats.comtrade.data import (
     NUMBER,
     BinaryRecords,
     ScaledRecords,
+    status_changes,
     text_records,
 )
+from pqiflow.formats.comtrade.pauses import split_at_long_pauses
 from pqiflow.formats.comtrade.timing import find_timing
-from pqiflow.formats.contents import Contents, Store, cut_short, read_bytes
+from pqiflow.formats.contents import Contents, Record, StatusChanges, Store, cut_short, read_bytes
 from pqiflow.formats.limits import LARGEST_HEADER_BYTES
 from pqiflow.formats.tables.text import TextFile, find_encoding, looks_like_text
 from pqiflow.frames import Floats
 
-_SECTION = r"(?i)---.{0,3}file.{1,3}type.{0,2}:.{0,3}?(CFG|INF|HDR|DAT)([^\r\n]*)(?:\r*\n|\r)"
+_SECTION = r"(?i)--.{0,3}file.{0,3}type.{0,6}?(CFG|INF|HDR|DAT)([^\r\n]*)(?:\r*\n|\r)"
 _CHECKED_ROWS = 64
 
 
@@ -32,6 +35,12 @@ class _DataPart:
     size: int
     first_line: int = 1
     encoding: str | None = None
+
+    def head(self) -> bytes:
+        return read_bytes(self.path, self.start, min(self.size, 4096))
+
+    def as_text(self) -> TextFile:
+        return TextFile(self.path, self.encoding or find_encoding(self.head()), self.start)
 
 
 def sibling(path: Path, suffix: str) -> Path | None:
@@ -44,7 +53,7 @@ def sibling(path: Path, suffix: str) -> Path | None:
     return next((p for p in found if p.is_file()), None)
 
 
-def read_comtrade(path: Path, encoding: str | None = None) -> Contents:
+def read_comtrade(path: Path, encoding: str | None = None) -> Contents | list[Record]:
     """Read a record, given its `.cfg`, `.dat` or `.cff`."""
     if path.suffix.lower() == ".dat":
         path = sibling(path, ".cfg") or path
@@ -72,12 +81,23 @@ def read_comtrade(path: Path, encoding: str | None = None) -> Contents:
         warnings=warnings,
         files=tuple(dict.fromkeys([path, data.path])),
     )
+    if config.status_names:
+        contents.read_status = partial(_read_status, data, config, data_type, count)
     if count >= 2:
         rows_spanned = find_timing(contents, records, config)
         # Some recorders count from 0, or declare the number after the last.
         if rows_spanned < declared - 1:
             warnings.append(cut_short(count, declared))
-    return contents
+    return split_at_long_pauses(contents)
+
+
+def _read_status(data: _DataPart, config: Config, data_type: str, count: int) -> StatusChanges:
+    records: Store
+    if data_type == "ASCII":
+        records = text_records(data.as_text(), config, data.first_line, status=True)
+    else:
+        records = BinaryRecords(data.path, data.start, data.size, config, data_type)
+    return status_changes(records, count, config)
 
 
 def _split_pair(path: Path, head: bytes, encoding: str | None) -> tuple[str, _DataPart]:
@@ -116,7 +136,7 @@ def _split_combined(path: Path, head: bytes, encoding: str | None) -> tuple[str,
     before = text[: marks[-1].end()]
     start = len(before.encode(searched_as, "replace"))
     size = path.stat().st_size - start
-    stated = re.search(r": *(\d{1,18})", marks[-1][2])
+    stated = re.search(r"[: ] *(\d{1,18})", marks[-1][2])
     if stated and "ASCII" not in marks[-1][2].upper() and size - 4 <= int(stated[1]) <= size:
         size = int(stated[1])
     return config, _DataPart(path, start, size, before.count("\n") + 1, searched_as)
@@ -124,11 +144,10 @@ def _split_combined(path: Path, head: bytes, encoding: str | None) -> tuple[str,
 
 def _open_records(data: _DataPart, config: Config, warnings: list[str]) -> tuple[Store, str]:
     """Open the data as what it is, which is not always what the configuration says."""
-    head = read_bytes(data.path, data.start, min(data.size, 4096))
+    head = data.head()
     opened: tuple[Store, str] | None = None
     if looks_like_text(head) and (config.data_type == "ASCII" or head.count(b",") > 8):
-        text = TextFile(data.path, data.encoding or find_encoding(head), data.start)
-        opened = text_records(text, config, data.first_line), "ASCII"
+        opened = text_records(data.as_text(), config, data.first_line), "ASCII"
     else:
         for data_type in sorted(DATA_TYPES[1:], key=lambda kind: kind != config.data_type):
             records = BinaryRecords(data.path, data.start, data.size, config, data_type)
@@ -140,7 +159,7 @@ def _open_records(data: _DataPart, config: Config, warnings: list[str]) -> tuple
     if opened is None:
         raise PqiflowError(
             f"Its data, in {data.path.name}, is not {config.data_type} records of "
-            f"{len(config.analogs)} analog and {config.status_count} status channels. "
+            f"{len(config.analogs)} analog and {len(config.status_names)} status channels. "
             "It is damaged, or belongs to another configuration."
         )
     if opened[1] != config.data_type:

@@ -6,10 +6,8 @@ import numpy as np
 
 from pqiflow.errors import PqiflowError
 from pqiflow.formats.comtrade.config import Config
-from pqiflow.formats.comtrade.data import (
-    NUMBER,
-    STAMP,
-)
+from pqiflow.formats.comtrade.data import NUMBER, STAMP
+from pqiflow.formats.comtrade.pauses import follow_stamps
 from pqiflow.formats.contents import BLOCK_ROWS, Contents, Store
 from pqiflow.formats.time_axis.timeline import StampError, Timeline, fit_stamps
 from pqiflow.frames import Floats
@@ -54,8 +52,11 @@ def find_timing(contents: Contents, records: Store, config: Config) -> int:
             np.interp(rows, numbers.rows, numbers.times), timeline.rows, timeline.times
         )
         timeline = Timeline(rows, times)
+    if _may_have_paused(records, count, timeline, unit_s := config.stamp_units_s[0]):
+        stamp_blocks = _column(records, STAMP, count)
+        timeline, warnings = follow_stamps(timeline, stamp_blocks, unit_s, 1 / min(rates_hz))
+        contents.warnings += warnings
     contents.timeline = timeline
-    contents.warnings += _stamp_jump_warnings(records, count, timeline, config)
     return spanned
 
 
@@ -105,17 +106,8 @@ def _steady_stamps(records: Store, count: int, warnings: list[str]) -> Iterator[
         yield block
 
 
-def _stamp_jump_warnings(
-    records: Store, count: int, timeline: Timeline, config: Config
-) -> list[str]:
-    """Warn if the stamps follow the stated rate at first, but end later than it does."""
-    early = min(count - 1, 50)
-    first, second, last = (records.read([STAMP], at, at + 1)[0, 0] for at in (0, early, count - 1))
-    unit_s, early_s = config.stamp_units_s[0], np.interp(early, timeline.rows, timeline.times)
-    excess_s = (last - first) * unit_s - timeline.times[-1]
-    if abs((second - first) * unit_s / early_s - 1) < 0.01 and excess_s > 0.01 * timeline.times[-1]:
-        return [
-            f"The time stamps span {excess_s:.4g} s more than the stated rate does. The rate is "
-            "used; if the recorder paused, times after the pause are early by that much."
-        ]
-    return []
+def _may_have_paused(records: Store, count: int, stated: Timeline, unit_s: float) -> bool:
+    """Tell whether the stamps are worth a pass: not if they end where the one stated rate does."""
+    first, last = (records.read([STAMP], at, at + 1)[0, 0] for at in (0, count - 1))
+    excess_s = (last - first) * unit_s - stated.times[-1]
+    return len(stated.rows) > 2 or bool(abs(excess_s) > stated.usual_step / 2)

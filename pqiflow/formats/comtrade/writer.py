@@ -1,5 +1,6 @@
 """Write a recording as COMTRADE (IEEE C37.111): a .cfg and .dat pair, or one .cff file."""
 
+import io
 import math
 import shutil
 import tempfile
@@ -117,19 +118,26 @@ class _Writer:
         encoding = self._encoding
         samples = "values", encoding.dtype, self._steps.shape
         layout = np.dtype([("number", "<u4"), ("stamp", "<u4"), samples])
+        # Since 2013, a missing value in text is an empty field.
+        missing = math.nan if self._name == "ascii" and self.single_file else encoding.missing
         for block in self._recording.blocks():
             values = block.data.T / self._steps
             if encoding.largest:
-                values = np.where(np.isnan(values), encoding.missing, values.round())
+                values = np.where(np.isnan(values), missing, values.round())
             numbers = np.arange(block.start, block.stop) + 1
             stamps = np.round(block.time * 1e6 / self._stamp_us)
             if self._name == "ascii":
-                rows = np.column_stack([numbers, stamps, values])
-                np.savetxt(file, rows, fmt="%d", delimiter=",", newline="\r\n")
+                file.write(_as_text(np.column_stack([numbers, stamps, values])))
             else:
                 records = np.empty(len(numbers), layout)
                 records["number"], records["stamp"], records["values"] = numbers, stamps, values
                 file.write(records.tobytes())
+
+
+def _as_text(rows: Floats) -> bytes:
+    text = io.BytesIO()
+    np.savetxt(text, rows + 0.0, fmt="%.0f", delimiter=",", newline="\r\n")  # -0.0 + 0.0 is 0
+    return text.getvalue().replace(b"nan", b"")
 
 
 def _peaks(recording: BaseRecording) -> Floats:
