@@ -31,6 +31,7 @@ class Node(Stream):
     gives: ClassVar[tuple[type[Frame], ...]] = (Samples,)
     joins: ClassVar[bool] = False  # True if it needs an input for each frame type in `takes`
     settings: ClassVar[dict[str, Setting]] = {}
+    _only_watches: ClassVar[bool] = False  # True if the tables that it reads stay in the result
 
     def __init_subclass__(cls, name: str | None = None, **options: Any) -> None:
         super().__init_subclass__(**options)

@@ -67,6 +67,15 @@ def setting(
     return Setting(default, description, unit, minimum, maximum, choices)
 
 
+def channel_rows(names: Sequence[str] | None, channels: Sequence[str]) -> list[int]:
+    """Return the rows that a `channels` setting picks. `u` and `i` stand for all of their kind."""
+    valid = {*channels, *(channel[0] for channel in channels)}
+    wanted = valid if names is None else set(names)
+    for name in wanted - valid:
+        raise PqiflowError(f"there is no channel {name!r}. {nearest_choice(name, valid)}")
+    return [row for row, channel in enumerate(channels) if {channel, channel[0]} & wanted]
+
+
 def describe_type(annotation: Any) -> str:
     """Return a setting's type in plain words."""
     origin, arguments = typing.get_origin(annotation), typing.get_args(annotation)
@@ -90,7 +99,7 @@ def _convert(value: Any, annotation: Any) -> Any:
             except TypeError:
                 continue
     elif origin is list:
-        if isinstance(value, list | tuple):
+        if isinstance(value, list | tuple) or getattr(value, "ndim", 0):  # or a NumPy array
             return [_convert(item, arguments[0]) for item in value]
     elif annotation in (int, float):
         wanted = numbers.Integral if annotation is int else numbers.Real

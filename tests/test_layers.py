@@ -16,7 +16,7 @@ PACKAGE = Path(pqiflow.__file__).parent
 LAYERS = [
     {"__main__"},
     {"cli"},
-    {"api", "signal", "gnuradio"},
+    {"api", "assessment", "signal", "gnuradio"},
     {"cluster"},
     {"graph"},
     {"screens"},

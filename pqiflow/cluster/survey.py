@@ -36,7 +36,7 @@ def survey(recording: BaseRecording, plan: Plan) -> Survey:
         for name, step in plan.steps.items()
         if "u_nominal" in step.node_type.settings and step.settings.get("u_nominal") is None
     ]
-    if len(cuts) == 1 or not guessing:
+    if len(cuts) == 1 or not guessing or not recording.supply.has_voltage:
         return Survey(recording, plan, cuts, why_uncuttable(plan))
     last = recording.length - round(_PROBE_S * recording.fs)
     levels = [_level_v(recording, first) for first in [*(cut.first_sample for cut in cuts), last]]

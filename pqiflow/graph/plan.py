@@ -205,11 +205,11 @@ def _dotted(
 
 
 def _unread(steps: Steps, kind: type[Frame]) -> list[str]:
-    """Return the nodes that give frames of this kind which only sinks read, if anything does."""
+    """Return the nodes that give frames of this kind which no other node uses up."""
     read = {
         (giver, given)
         for step in steps.values()
-        if step.node_type.gives
+        if step.node_type.gives and not step.node_type._only_watches
         for giver in step.inputs
         if giver in steps
         for given in steps[giver].node_type.gives

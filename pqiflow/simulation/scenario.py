@@ -15,7 +15,7 @@ import numpy as np
 
 from pqiflow.errors import PqiflowError, blaming, nearest_choice
 from pqiflow.frames import HIGHEST_F0_HZ, LOWEST_F0_HZ, PHASES_OF_WIRING, Floats, Supply
-from pqiflow.settings import REQUIRED
+from pqiflow.settings import REQUIRED, channel_rows
 from pqiflow.simulation.parts import (
     CHANGE_KINDS,
     ChannelChange,
@@ -93,12 +93,7 @@ class Scenario:
 
     def rows_of(self, change: ChannelChange) -> list[int]:
         """Return the numbers of the channels that a change names."""
-        channels = self.supply.channels
-        valid = {*channels, *(channel[0] for channel in channels)}
-        names = valid if change.channels is None else set(change.channels)
-        for name in names - valid:
-            raise PqiflowError(f"there is no channel {name!r}. {nearest_choice(name, valid)}")
-        return [row for row, channel in enumerate(channels) if {channel, channel[0]} & names]
+        return channel_rows(change.channels, self.supply.channels)
 
     def check(self, part: Span) -> None:
         """Refuse a part that does not fit this supply, or whose truth would be wrong."""
