@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from pqiflow.dsp.meter.half_cycle_rms import HalfCycles
 from pqiflow.frames import Floats
 
-# An event goes on through missing samples for this long. A longer gap cuts it short.
-_BRIDGED_GAP_S = 0.1
+# An event goes on through missing samples for the longer of these. A longer gap cuts it short.
+_BRIDGED_GAP_S, _BRIDGED_GAP_CYCLES = 0.1, 5
 
 
 class Levels(NamedTuple):
@@ -37,11 +37,11 @@ def latest_rows(values: HalfCycles, channels: int) -> NDArray[np.intp]:
     return np.maximum.accumulate(np.where(own, np.arange(len(values.time)), -1), axis=1)
 
 
-def hold_levels(values: HalfCycles, rows: NDArray[np.intp]) -> Levels:
+def hold_levels(values: HalfCycles, rows: NDArray[np.intp], f0: float) -> Levels:
     """Return the levels for these columns of `latest_rows`, which run up to the last value."""
     now = values.time[len(values.time) - rows.shape[1] :]
     renewed = values.time[rows]
-    known = (rows >= 0) & (now - renewed < _BRIDGED_GAP_S)
+    known = (rows >= 0) & (now - renewed < max(_BRIDGED_GAP_S, _BRIDGED_GAP_CYCLES / f0))
     return Levels(values.time[rows.max(0)], np.where(known, values.rms[rows], np.nan))
 
 
@@ -49,7 +49,7 @@ class ExcursionFinder:
     """Follow one kind of event along a stream. `threshold` and `hysteresis` are in volts."""
 
     def __init__(self, kind: str, threshold: float, hysteresis: float) -> None:
-        self._kind = kind
+        self.kind = kind
         # A swell is a dip upside down.
         self._sign = -1 if kind == "swell" else 1
         self._begin_under = self._sign * threshold
@@ -59,13 +59,13 @@ class ExcursionFinder:
     def advance(self, levels: Levels) -> tuple[list[Excursion], NDArray[np.bool_]]:
         """Return the events that end, and for each instant whether it lies in one or ends one."""
         signed = self._sign * levels.rms
-        if self._kind == "interruption":
+        if self.kind == "interruption":
             begins = signed.max(0) < self._begin_under
         else:
             begins = (signed < self._begin_under).any(0)
         if self.running is None and not begins.any():
             return [], begins
-        deciding = np.fmax if self._kind == "interruption" else np.fmin
+        deciding = np.fmax if self.kind == "interruption" else np.fmin
         active = _latch(begins, ~(deciding.reduce(signed) < self._end_over), bool(self.running))
         edges = np.flatnonzero(np.diff(active, prepend=False, append=False))
         spans = edges.reshape(-1, 2).tolist()
@@ -82,7 +82,7 @@ class ExcursionFinder:
 
     def _extend(self, start: float, signed: Floats) -> Excursion:
         if self.running is None:
-            self.running = Excursion(self._kind, start, start, 0, self._sign * np.inf)
+            self.running = Excursion(self.kind, start, start, 0, self._sign * np.inf)
         lowest = np.fmin.reduce(signed, axis=1, initial=np.inf)
         for channel, value in enumerate(lowest.tolist()):
             if value < self._sign * self.running.extreme:
@@ -93,19 +93,3 @@ class ExcursionFinder:
 def _latch(on: NDArray[np.bool_], off: NDArray[np.bool_], was_on: bool) -> NDArray[np.bool_]:
     last_switch = np.maximum.accumulate(np.where(on | off, np.arange(len(on)), -1))
     return np.where(last_switch >= 0, on[last_switch], was_on)
-
-
-def first_steady_level(
-    levels: Levels, live: NDArray[np.bool_], above: float
-) -> tuple[int, float] | None:
-    """Return the first instant, and the voltage, at which mains has held still for a half cycle.
-
-    The middle channel decides, so one faulted phase does not. Only voltages `above` count.
-    """
-    channels = len(levels.rms)
-    if not (levels.rms > above).any():
-        return None
-    middle = np.sort(np.nan_to_num(levels.rms), axis=0)[channels // 2]
-    now, before = middle[channels:], middle[:-channels]
-    found = np.flatnonzero(live[channels:] & (now > above) & (abs(now - before) < 0.02 * now))
-    return (int(found[0]) + channels, float(f"{now[found[0]]:.4g}")) if len(found) else None

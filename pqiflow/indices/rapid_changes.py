@@ -60,8 +60,11 @@ class RapidChangeFinder:
         rows = rows[:, -new - 1 :]
         # Column n holds the means before level n, and column n + 1 those that include it.
         means = np.concatenate([np.zeros((channels, new + 1 - rows.shape[1])), means[rows]], axis=1)
-        spread = spreads[rows[:, -new:]].max(0)
-        void = disturbed | np.isnan(spread) | np.isnan(values.rms[-new:])
+        # A channel that stays missing is left out, so that the others are still followed.
+        lost = np.isnan(levels.rms)
+        spread = np.where(lost & ~lost.all(0), 0, spreads[rows[:, -new:]]).max(0)
+        gap = np.isnan(values.rms[-new:]) & ~lost[values.channel[-new:], np.arange(new)]
+        void = disturbed | np.isnan(spread) | gap | lost.all(0)
         leaves = np.flatnonzero(~(spread <= self._threshold))
         settles = np.flatnonzero(spread <= self._threshold - self._hysteresis)
         ended, at = [], 0
@@ -78,13 +81,13 @@ class RapidChangeFinder:
                 self.running = None
             if change := self.running:
                 distances = abs(levels.rms[:, at:stop] - change.mean_before[:, None])
-                largest = distances.max(1, initial=0)
+                largest = np.fmax.reduce(distances, axis=1, initial=0)
                 change.largest_changes = np.maximum(change.largest_changes, largest)
                 last = len(values.time) - new + min(stop, new - 1)
                 a_second_ago = values.time[max(0, last - self._count * channels)]
                 change.end = max(change.start, a_second_ago)
                 if stop < new:
-                    change.delta_u_ss = abs(means[:, stop + 1] - change.mean_before).max()
+                    change.delta_u_ss = np.fmax.reduce(abs(means[:, stop + 1] - change.mean_before))
                     ended.append(change)
             if stop < new:
                 self._steady, self.running = True, None

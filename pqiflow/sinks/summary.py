@@ -26,7 +26,17 @@ _QUALITY_WORDS = {
     4: "may hold an unresolved tone",
 }
 _FIGURE_HEADS = ("Index", "Column", "Min", "Mean", "Max", "Unit")
-_EVENT_HEADS = ("Start, s", "Length, s", "Kind", "Channel", "Value", "", "")
+_EVENT_HEADS = (
+    "Start, s",
+    "Length, s",
+    "Kind",
+    "Channel",
+    "Value",
+    "",
+    "Of nominal",
+    "IEEE 1159",
+    "",
+)
 _PREFIXED_UNITS = ("V", "A", "W", "var", "VA")
 
 
@@ -148,7 +158,7 @@ def _lines(section: Section) -> Iterator[str]:
     yield _printable(": ".join(event_counts)) + (". The worst of each kind:" if some else "")
     if events:
         rows = [_event_cells(event, section.supply) for event in events]
-        yield from _aligned([_EVENT_HEADS, *rows], ">><<><<")
+        yield from _aligned([_EVENT_HEADS, *rows], ">><<><><<")
 
 
 def _describe_rows(tally: IndexTally) -> str:
@@ -204,6 +214,8 @@ def _event_cells(event: Event, supply: Supply) -> tuple[str, ...]:
         event.channel,
         "-" if math.isnan(event.value) else value,
         event.unit,
+        "" if math.isnan(event.percent) else f"{round(event.percent, 1):.5g} %",
+        event.ieee_class,
         clock,
     )
 

@@ -11,6 +11,7 @@ from pqiflow.frames import Complexes, Floats
 # The period is a median over this many cells either side, so a phase jump does not bend it.
 _REACH = 7
 MARGIN_CELLS = _REACH + 2
+_LEAST_CREST, _MOST_CREST = 1.2, 2.0
 
 
 class HalfCycles(NamedTuple):
@@ -20,37 +21,48 @@ class HalfCycles(NamedTuple):
     channel: NDArray[np.intp]
     rms: Floats
     live: NDArray[np.bool_]  # whether there is mains around that time
+    sine_like: NDArray[np.bool_]  # whether the cycle's crest factor is near that of a sine
 
     def part(self, rows: slice | NDArray[np.bool_]) -> "HalfCycles":
         """Return some of the values."""
-        return HalfCycles(self.time[rows], self.channel[rows], self.rms[rows], self.live[rows])
+        return HalfCycles._make(field[rows] for field in self)
 
     def followed_by(self, later: "HalfCycles") -> "HalfCycles":
         """Return these values and then the `later` ones."""
         return HalfCycles._make(np.concatenate(pair) for pair in zip(self, later, strict=True))
 
 
-NO_HALF_CYCLES = HalfCycles(np.empty(0), np.empty(0, np.intp), np.empty(0), np.empty(0, bool))
+NO_HALF_CYCLES = HalfCycles._make(np.empty(0, kind) for kind in (float, np.intp, float, bool, bool))
 
 
-def half_cycle_rms(u: Floats, *, start: int, record: range, fs: float, f0: float) -> HalfCycles:
-    """Return the values that end inside `u`, leaving out MARGIN_CELLS at either end.
+def half_cycle_rms(
+    u: Floats, companions: list[Floats], *, start: int, record: range, fs: float, f0: float
+) -> tuple[HalfCycles, Floats]:
+    """Return the values that end inside `u`, and the RMS of `companions` over the same cycles.
 
-    `u` is shaped (channels, whole cells of samples) and begins at sample `start`. Cycles that reach
-    outside the samples `record` are left out, and one with a missing sample is NaN.
+    `u` is shaped (channels, whole cells of samples) and begins at sample `start`. `companions`,
+    such as each phase's current, have the same shape. MARGIN_CELLS at either
+    end are left out, and so are cycles that reach outside the samples `record`. A cycle with a
+    missing sample is NaN.
     """
     length = cell_length(fs, f0)
     fundamental = cycle_phasors(u[:, length:], fs=fs, f0=f0, run_cells=2)
     turns, live = _steady_turns(fundamental)
-    channel, cell, fraction = _zero_crossings(_bridged_phasors(fundamental, turns), turns[:-1])
+    channel, cell, fraction = _zero_crossings(_smoothed_phasors(fundamental, turns), turns[:-1])
     # Positions count sample edges: sample n lasts from n to n + 1.
     end = (MARGIN_CELLS + cell + fraction) * length
-    period = length / turns[cell]
-    rms = _cycle_rms(u, channel, end, period)
-    inside = np.flatnonzero((end - period >= record.start - start) & (end < record.stop - start))
+    edges = np.array([end - length / turns[cell], end])
+    inside = np.flatnonzero((edges[0] >= record.start - start) & (end < record.stop - start))
     # Not sorted by `end`, whose last bits depend on where the block begins.
     rows = inside[np.lexsort((fraction[inside], cell[inside]))]
-    return HalfCycles((start + end[rows] - 0.5) / fs, channel[rows], rms[rows], live[cell[rows]])
+    channel, edges = channel[rows], edges[:, rows]
+
+    with np.errstate(invalid="ignore", over="ignore"):
+        rms, peak = _cycle_rms(u, channel, edges)
+        others = [_companion_rms(samples, channel, edges) for samples in companions]
+    sine_like = (peak > _LEAST_CREST * rms) & (peak < _MOST_CREST * rms)
+    values = HalfCycles((start + edges[1] - 0.5) / fs, channel, rms, live[cell[rows]], sine_like)
+    return values, np.reshape(others, (len(others), len(rows)))
 
 
 def _steady_turns(fundamental: CyclePhasors) -> tuple[Floats, NDArray[np.bool_]]:
@@ -79,30 +91,44 @@ def _zero_crossings(
     return channel, cell, (to_first + nth) / (after - before)[channel, cell]
 
 
-def _bridged_phasors(fundamental: CyclePhasors, turns: Floats) -> Complexes:
-    """Return the phasors at each cell's start. Beside a gap, a neighbour's is carried on."""
-    phasors, whole, count = fundamental.phasors, fundamental.whole, len(turns)
-    bridged = phasors[:, _REACH : _REACH + count]
-    if not whole.all():
-        for away in (2, -2, 1, -1, 0):  # the nearest comes last, and so prevails
-            runs = slice(_REACH + away, _REACH + away + count)
-            carried = phasors[:, runs] * np.exp(-2j * np.pi * away * turns)
-            bridged = np.where(whole[:, runs], carried, bridged)
-    return bridged
+def _smoothed_phasors(fundamental: CyclePhasors, turns: Floats) -> Complexes:
+    """Return the phasor at each cell's start, summed with those carried on from its neighbours.
+
+    The strong ones prevail, so the zero crossings go on evenly through a short interruption or gap.
+    """
+    phasors = fundamental.phasors * fundamental.whole
+    cell_back = np.exp(-2j * np.pi * turns)
+    total = np.zeros((len(phasors), len(turns)), complex)
+    for away in range(-2, 3):
+        total += phasors[:, _REACH + away :][:, : len(turns)] * cell_back**away
+    return total
 
 
-def _cycle_rms(u: Floats, channel: NDArray[np.intp], end: Floats, period: Floats) -> Floats:
-    """Return the RMS over the `period` before each `end`, which is a zero crossing."""
-    edges = np.array([end - period, end])
+def _cycle_rms(u: Floats, channel: NDArray[np.intp], edges: Floats) -> tuple[Floats, Floats]:
+    """Return the RMS and the peak between `edges`, which are zero crossings shaped (2, cycles)."""
     whole = edges.astype(np.intp)
-    part = edges - whole
+    period, part = edges[1] - edges[0], edges - whole
     at, squares = whole + channel * u.shape[1], np.square(u).ravel()
-    with np.errstate(invalid="ignore"):
-        cut = part * squares[at]
-        energy = np.add.reduceat(squares, at.T.ravel())[::2] - cut[0] + cut[1]
+    cut = part * squares[at]
+    energy = np.add.reduceat(squares, at.T.ravel())[::2] - cut[0] + cut[1]
+    peak = np.maximum(np.maximum.reduceat(squares, at.T.ravel())[::2], squares[at[1]])
     # What the same sum gives for a sine of RMS 1. Dividing by it, and not by the period, keeps a
     # few samples a cycle from biasing the result.
     step = 4 * np.pi / period
     ripple = (part - 1) * np.sin(step * part) + part * np.sin(step * (1 - part))
     unit_energy = period - (ripple[1] - ripple[0]) / (2 * np.sin(step / 2))
-    return np.sqrt(np.where(np.isfinite(energy), abs(energy), np.nan) / unit_energy)
+    return _root(energy / unit_energy), np.sqrt(peak)
+
+
+def _companion_rms(samples: Floats, channel: NDArray[np.intp], edges: Floats) -> Floats:
+    """Return the RMS between `edges` that need not be zero crossings, by the trapezoidal rule."""
+    before = (edges - 0.5).astype(np.intp)
+    part = edges - 0.5 - before
+    at, squares = before + channel * samples.shape[1], np.square(samples).ravel()
+    cut = (0.5 + part - part**2 / 2) * squares[at] + part**2 / 2 * squares[at + 1]
+    energy = np.add.reduceat(squares, at.T.ravel())[::2] - cut[0] + cut[1]
+    return _root(energy / (edges[1] - edges[0]))
+
+
+def _root(mean_square: Floats) -> Floats:
+    return np.sqrt(np.where(np.isfinite(mean_square), abs(mean_square), np.nan))

@@ -1,7 +1,7 @@
 """The `voltage_events` node."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from typing import ClassVar
 
 import numpy as np
@@ -15,25 +15,23 @@ from pqiflow.dsp.meter.half_cycle_rms import (
     half_cycle_rms,
 )
 from pqiflow.errors import PqiflowError, PqiflowWarning
-from pqiflow.frames import Samples, Table, event_table
-from pqiflow.indices.dips import (
-    Excursion,
-    ExcursionFinder,
-    first_steady_level,
-    hold_levels,
-    latest_rows,
-)
+from pqiflow.frames import Floats, Samples, Table, event_table
+from pqiflow.indices.dips import Excursion, ExcursionFinder, hold_levels, latest_rows
 from pqiflow.indices.rapid_changes import RapidChange, RapidChangeFinder
+from pqiflow.indices.steady_level import first_steady_level
 from pqiflow.node import Node
 from pqiflow.nodes._held_samples import HeldSamples
+from pqiflow.nodes.meter._channels import between_lines, current_names, line_names, voltage_names
 from pqiflow.settings import setting
 
 # Small blocks are gathered and large ones cut, for speed alone.
-_LEAST_CELLS, _MOST_SAMPLES = 48, 1 << 16
-# Values kept for each channel: over a second's worth, however the zero crossings fall.
-_KEPT_VALUES = 200
+_GATHERED_S, _MOST_SAMPLES = 0.96, 1 << 16
+# The values that are kept: over a second's worth, however the zero crossings fall.
+_KEPT_S = 2.0
 # No swell lifts the middle phase this far. What went before was hum on a dead line.
 _ENERGISED_RATIO = 2.5
+
+Flags = NDArray[np.bool_]
 
 
 class VoltageEvents(Node, name="voltage_events"):
@@ -56,8 +54,10 @@ class VoltageEvents(Node, name="voltage_events"):
     rvc: float = setting(
         3.0, "threshold of a rapid voltage change; half is its hysteresis", unit="%", minimum=0.1
     )
-    line_to_line: bool = setting(False, "judge, and take u_nominal as, voltages between lines")
-    half_cycles: bool = setting(False, "also give every Urms(1/2), in the table half_cycles")
+    line_to_line: bool = setting(
+        False, "u_nominal is the voltage between lines; judge between lines with any wiring"
+    )
+    half_cycles: bool = setting(False, "also give the tables half_cycles and half_cycle_currents")
 
     def prepare(self) -> None:
         if self.interruption > self.dip:
@@ -72,39 +72,56 @@ class VoltageEvents(Node, name="voltage_events"):
     def process(self, frame: Samples) -> Iterator[Table]:
         if not self._started:
             self._start(frame)
+        if not (frame.supply.has_voltage or self.half_cycles):
+            return
         self._held.append(frame)
         ready = frame.stop // self._cell - MARGIN_CELLS
-        if ready - self._next_cell >= _LEAST_CELLS:
+        if ready - self._next_cell >= self._gathered_cells:
             yield from self._measure_until(ready)
         self._held.keep_from((self._next_cell - MARGIN_CELLS) * self._cell)
 
     def finish(self) -> Iterator[Table]:
-        if self._started:
+        if self._started and self._held.record:
             yield from self._measure_until(self._held.record.stop // self._cell + 1)
         if self._finders:
             cut_short = [finder.running for finder in self._finders if finder.running]
             change = self._changes.running
             yield from self._event_tables(cut_short, [change] if change else [])
 
+    def _running_events(self) -> list[tuple[float, str, str]]:
+        """Return the start, kind and channel of each event that has begun and has no row yet."""
+        if not self._finders:
+            return []
+        running = [(finder.running, finder.kind) for finder in self._finders]
+        return [
+            (event.start, kind, self._names[event.channel])
+            for event, kind in (*running, (self._changes.running, "rvc"))
+            if event
+        ]
+
     def _start(self, frame: Samples) -> None:
         supply = self._supply = frame.supply
         self._cell = cell_length(supply.fs, supply.f0)
-        self._held = HeldSamples(frame, supply.phases)
+        self._gathered_cells = round(_GATHERED_S * supply.f0)
         self._next_cell = frame.start // self._cell
-        names = supply.channels[: supply.phases]
-        if self.line_to_line:
-            if supply.phases == 1:
-                raise PqiflowError("line_to_line needs more than one phase.")
-            names = ("uab", "ubc", "uca") if supply.phases == 3 else ("uab",)
-        self._names = np.array(names, dtype=object)
+        if self.line_to_line and supply.phases == 1:
+            raise PqiflowError("line_to_line needs more than one phase.")
+        three_wire = supply.wiring == "3p3w"
+        self._between_lines = supply.has_voltage and (self.line_to_line or three_wire)
+        # The voltage that is judged, over `u_nominal`.
+        self._ratio = 3**0.5 if three_wire and not self.line_to_line else 1.0
+        own = voltage_names(supply) or current_names(supply)
+        self._names = np.array(line_names(supply) if self._between_lines else own, dtype=object)
+        self._held = HeldSamples(frame, len(frame.data) if self.half_cycles else supply.phases)
         # A piece cut from a longer record may well begin inside a dip.
         self._nominal_in_doubt = self.u_nominal is None or frame.start == 0
-        if self.u_nominal is not None:
+        if self.u_nominal is not None and supply.has_voltage:
             self._use_nominal(self.u_nominal)
         self._started = True
 
     def _use_nominal(self, volts: float) -> None:
-        self.nominal_v, percent = volts, volts / 100
+        self.nominal_v = volts
+        percent = self._volts_a_percent = self._ratio * volts / 100
         self._finders = [
             ExcursionFinder(kind, getattr(self, kind) * percent, self.hysteresis * percent)
             for kind in ("dip", "swell", "interruption")
@@ -114,43 +131,80 @@ class VoltageEvents(Node, name="voltage_events"):
         )
 
     def _measure_until(self, stop_cell: int) -> Iterator[Table]:
-        supply, most_cells = self._supply, max(_LEAST_CELLS, _MOST_SAMPLES // self._cell)
+        supply, most_cells = self._supply, max(self._gathered_cells, _MOST_SAMPLES // self._cell)
         while self._next_cell < stop_cell:
             start = (self._next_cell - MARGIN_CELLS) * self._cell
             self._next_cell = min(stop_cell, self._next_cell + most_cells)
-            u = self._held.read(start, (self._next_cell + MARGIN_CELLS) * self._cell)
-            if self.line_to_line:
-                u = (u - np.roll(u, -1, axis=0))[: len(self._names)]
-            values = half_cycle_rms(
-                u, start=start, record=self._held.record, fs=supply.fs, f0=supply.f0
+            samples = self._held.read(start, (self._next_cell + MARGIN_CELLS) * self._cell)
+            judged, companions = self._split(samples)
+            values, others = half_cycle_rms(
+                judged,
+                list(companions.values()),
+                start=start,
+                record=self._held.record,
+                fs=supply.fs,
+                f0=supply.f0,
             )
-            yield from self._take(values)
+            flagged = np.isnan(values.rms)
+            if supply.has_voltage and len(flagged):
+                flagged |= yield from self._take(values)
+            if self.half_cycles and len(flagged):
+                measured = {tuple(self._names): values.rms}
+                measured |= dict(zip(companions, others, strict=True))
+                yield from self._half_cycle_tables(values, measured, flagged)
 
-    def _take(self, values: HalfCycles) -> Iterator[Table]:
-        """Judge the values, each by the nominal voltage that is known at its time."""
+    def _split(self, samples: Floats) -> tuple[Floats, dict[tuple[str, ...], Floats]]:
+        """Return the channels that are judged and, by their names, those that are only listed."""
+        supply, first = self._supply, samples[: self._supply.phases]
+        judged = between_lines(first) if self._between_lines else first
+        companions = {}
+        if self.half_cycles and supply.has_voltage:
+            if self._between_lines and not self.line_to_line:
+                companions[voltage_names(supply)] = first
+            if supply.has_current:
+                companions[current_names(supply)] = samples[supply.phases :][: len(judged)]
+        return judged, companions
+
+    def _half_cycle_tables(
+        self, values: HalfCycles, measured: dict[tuple[str, ...], Floats], flagged: Flags
+    ) -> Iterator[Table]:
+        for table, letter in (("half_cycles", "u"), ("half_cycle_currents", "i")):
+            if groups := [names for names in measured if names[0].startswith(letter)]:
+                rms = np.column_stack([measured[names] for names in groups]).ravel()
+                columns = {
+                    "time": values.time.repeat(len(groups)),
+                    "channel": np.array(groups, dtype=object).T[values.channel].ravel(),
+                    "rms": rms,
+                    "flagged": flagged.repeat(len(groups)) | np.isnan(rms),
+                }
+                yield Table(self._supply, table, columns)
+
+    def _take(self, values: HalfCycles) -> Generator[Table, None, Flags]:
+        """Judge each value by the nominal voltage known at its time. Return those in an event."""
         if (lacking := len(self._names) - len(self._earliest.time)) > 0:
             self._earliest = self._earliest.followed_by(values.part(slice(lacking)))
+        disturbed = []
         while self._nominal_in_doubt and (found := self._find_steady_level(values)):
             row, volts = found
             if self.u_nominal is not None:
                 self._check_nominal(self.u_nominal, volts)
                 break
-            yield from self._judge(values.part(slice(row)))
+            disturbed.append((yield from self._judge(values.part(slice(row)))))
             values = values.part(slice(row, None))
             yield from self._adopt_estimate(values.time[0], volts)
-        yield from self._judge(values)
+        disturbed.append((yield from self._judge(values)))
+        return np.concatenate(disturbed)
 
     def _find_steady_level(self, values: HalfCycles) -> tuple[int, float] | None:
-        above = 0.0 if self.u_nominal else _ENERGISED_RATIO * (self.nominal_v or 0.0)
+        """Return the first of the values that gives a new level, and that as `u_nominal`."""
+        above = 0.0 if self.u_nominal else _ENERGISED_RATIO * self._ratio * (self.nominal_v or 0.0)
         if not (values.rms > above).any():
             return None
-        known = self._recent.followed_by(values)
-        # Enough levels from before to tell whether the first new one is steady.
-        before = min(len(self._recent.time), len(self._names))
-        rows = slice(len(self._recent.time) - before, None)
-        levels = hold_levels(known, latest_rows(known, len(self._names))[:, rows])
-        found = first_steady_level(levels, known.live[rows], above)
-        return (found[0] - before, found[1]) if found else None
+        known, old = self._recent.followed_by(values), len(self._recent.time)
+        found = first_steady_level(
+            known, len(self._names), first=old, above=above, f0=self._supply.f0
+        )
+        return (found[0] - old, float(f"{found[1] / self._ratio:.4g}")) if found else None
 
     def _check_nominal(self, nominal: float, volts: float) -> None:
         self._nominal_in_doubt = False
@@ -170,37 +224,24 @@ class VoltageEvents(Node, name="voltage_events"):
         self._use_nominal(volts)
         forgotten = self._earliest.part(self._earliest.time < self._recent.time[0])
         past, self._recent = forgotten.followed_by(self._recent), NO_HALF_CYCLES
-        yield from self._find_events(past)[0]
+        yield from self._judge(past)
 
-    def _judge(self, values: HalfCycles) -> Iterator[Table]:
-        if not len(values.time):
-            return
-        tables, disturbed = self._find_events(values)
-        yield from tables
-        if self.half_cycles:
-            columns = {
-                "time": values.time,
-                "channel": self._names[values.channel],
-                "rms": values.rms,
-                "flagged": disturbed | np.isnan(values.rms),
-            }
-            yield Table(self._supply, "half_cycles", columns)
-
-    def _find_events(self, values: HalfCycles) -> tuple[list[Table], NDArray[np.bool_]]:
-        """Return the tables of the events that end, and which values lie inside one."""
-        channels, known = len(self._names), self._recent.followed_by(values)
-        self._recent = known.part(slice(-_KEPT_VALUES * channels, None))
-        if not self._finders:
-            return [], ~values.live
+    def _judge(self, values: HalfCycles) -> Generator[Table, None, Flags]:
+        """Yield the tables of the events that end, and return which values lie inside one."""
+        channels, f0, known = len(self._names), self._supply.f0, self._recent.followed_by(values)
+        self._recent = known.part(slice(-round(2 * f0 * _KEPT_S) * channels, None))
+        if not (self._finders and len(values.time)):
+            return ~values.live
         rows = latest_rows(known, channels)
-        levels = hold_levels(known, rows[:, -len(values.time) :])
+        levels = hold_levels(known, rows[:, -len(values.time) :], f0)
         excursions, disturbed = [], np.zeros(len(values.time), bool)
         for finder in self._finders:
             ended, active = finder.advance(levels)
             excursions += ended
             disturbed |= active
         changes = self._changes.advance(known, rows, levels, disturbed)
-        return list(self._event_tables(excursions, changes)), disturbed
+        yield from self._event_tables(excursions, changes)
+        return disturbed
 
     def _event_tables(
         self, excursions: list[Excursion], changes: list[RapidChange]
@@ -209,7 +250,8 @@ class VoltageEvents(Node, name="voltage_events"):
         rows = [(e.start, e.end, e.kind, names[e.channel], e.extreme) for e in excursions]
         rapid = [(c.start, c.end, "rvc", names[c.channel], c.delta_u_max) for c in changes]
         if rows or rapid:
-            yield event_table(self._supply, sorted(rows + rapid, key=lambda row: row[1]))
+            in_order = sorted(rows + rapid, key=lambda row: row[1])
+            yield event_table(self._supply, [(*e, e[-1] / self._volts_a_percent) for e in in_order])
         if rapid:
             events = event_table(self._supply, rapid)
             columns = {name: events[name] for name in ("start", "end", "channel")}
