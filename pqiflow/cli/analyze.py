@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 
 from pqiflow.cli.graph_options import add_graph_options
-from pqiflow.cli.options import add_reading_options
+from pqiflow.cli.options import add_join_option, add_reading_options
 from pqiflow.cli.outputs import add_output_options
 from pqiflow.cli.stopping import interrupt_on_signal
 
@@ -13,11 +13,7 @@ HELP = "analyse recordings: print a summary, and write tables or a report"
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("files", nargs="+", metavar="FILE", help="recordings, or patterns: *.cfg")
-    parser.add_argument(
-        "--join",
-        action="store_true",
-        help="the files are one recording, and each holds some of its channels",
-    )
+    add_join_option(parser)
     parser.epilog = (
         'With several recordings, {name} in --out stands for the name of each: "out/{name}.csv". '
         "Each record of a file with several records counts as a recording. "

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING, Any
 
 from pqiflow.cli.messages import BAD_INPUT, print_error
-from pqiflow.cli.options import add_reading_options, reading_options
+from pqiflow.cli.options import add_join_option, add_reading_options, reading_options
 from pqiflow.errors import PqiflowError
 
 if TYPE_CHECKING:
@@ -24,11 +24,7 @@ _RMS_BLOCK_VALUES = 1 << 20
 def configure(parser: argparse.ArgumentParser) -> None:
     """Add the command's arguments."""
     parser.add_argument("files", nargs="+", metavar="FILE", help="recordings, or patterns: *.cfg")
-    parser.add_argument(
-        "--join",
-        action="store_true",
-        help="the files are one recording, and each holds some of its channels",
-    )
+    add_join_option(parser)
     add_reading_options(parser)
 
 

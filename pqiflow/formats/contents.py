@@ -76,6 +76,7 @@ class Contents:
     no_timeline: str = "It states no sample rate and has no time column."
     first_stamp_s: float | None = None  # the file's own time of the first row; it aligns files
     timing_is_faulty: bool = False  # there are stamps, but they cannot be followed
+    rate_would_serve: bool = True  # False if a given rate cannot replace the faulty stamps
     f0: float | None = None
     wiring: str | None = None
     start_time: datetime | None = None

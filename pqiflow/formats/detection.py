@@ -65,7 +65,7 @@ _FORMATS = (
     _Format("Parquet", "tables.parquet:read_parquet", (".parquet", ".pq"), (b"PAR1",)),
     _Format(
         "Sampled Values",
-        "sampled_values.pcap:read_capture",
+        "sampled_values.reader:read_capture",
         (".pcap", ".pcapng", ".cap"),
         _PCAP_SIGNATURES,
         hint="layout",

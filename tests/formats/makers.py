@@ -79,8 +79,8 @@ def write_comtrade(
     return path
 
 
-def sv_frame(name, counts, values, *, vlan=False, quality=0):
-    """One frame with an ASDU for each count; `values` is (6, counts) in the order of NAMES."""
+def sv_frame(name, counts, values, *, vlan=False, quality=0, sender=0, simulated=False, raw=False):
+    """One frame with an ASDU for each count. `values` has the rows of NAMES, or else is `raw`."""
 
     def element(tag, body):
         size = bytes([len(body)]) if len(body) < 128 else b"\x82" + len(body).to_bytes(2)
@@ -88,16 +88,17 @@ def sv_frame(name, counts, values, *, vlan=False, quality=0):
 
     asdus = b""
     for count, column in zip(counts, np.transpose(values), strict=True):
-        words = [*(1000 * column[3:]), 0, *(100 * column[:3]), 0]
+        words = column if raw else [*(1000 * column[3:]), 0, *(100 * column[:3]), 0]
         data = b"".join(struct.pack(">iI", round(word), quality) for word in words)
         fields = element(0x80, name.encode()) + element(0x82, int(count).to_bytes(2))
         asdus += element(0x30, fields + element(0x83, bytes(4)) + element(0x87, data))
     pdu = element(0x60, element(0x80, bytes([len(counts)])) + element(0xA2, asdus))
     tag = b"\x81\x00\x80\x00" * vlan
-    return bytes(12) + tag + struct.pack(">HHH4x", 0x88BA, 0x4000, len(pdu) + 8) + pdu
+    head = struct.pack(">HHHH2x", 0x88BA, 0x4000, len(pdu) + 8, 0x8000 * simulated)
+    return bytes(11) + bytes([sender]) + tag + head + pdu
 
 
-def write_capture(path, packets, order="<"):
+def write_capture(path, packets, order="<", link_type=1):
     """Write (time in seconds, frame) pairs as pcap or, by the suffix, pcapng."""
 
     def block(kind, body):
@@ -107,13 +108,13 @@ def write_capture(path, packets, order="<"):
 
     if path.suffix == ".pcapng":
         parts = [block(0x0A0D0D0A, struct.pack(f"{order}IHHq", 0x1A2B3C4D, 1, 0, -1))]
-        parts.append(block(1, struct.pack(f"{order}HHIHHB3x4x", 1, 0, 65535, 9, 1, 9)))
+        parts.append(block(1, struct.pack(f"{order}HHIHHB3x4x", link_type, 0, 65535, 9, 1, 9)))
         for time_s, frame in packets:
             high, low = divmod(round(time_s * 1e9), 1 << 32)
             head = struct.pack(f"{order}5I", 0, high, low, len(frame), len(frame))
             parts.append(block(6, head + frame))
     else:
-        parts = [struct.pack(f"{order}IHHiIII", 0xA1B2C3D4, 2, 4, 0, 0, 65535, 1)]
+        parts = [struct.pack(f"{order}IHHiIII", 0xA1B2C3D4, 2, 4, 0, 0, 65535, link_type)]
         for time_s, frame in packets:
             seconds, micros = divmod(round(time_s * 1e6), 10**6)
             parts.append(struct.pack(f"{order}4I", seconds, micros, len(frame), len(frame)) + frame)

@@ -1,6 +1,7 @@
-"""What is particular to captures, sound files, arrays, Parquet and TDMS."""
+"""What is particular to sound files, arrays, Parquet and TDMS."""
 
 import io
+import struct
 import wave
 import zipfile
 from datetime import UTC, datetime
@@ -18,63 +19,11 @@ from tests.formats.makers import (
     load,
     mains,
     rows,
-    sv_frame,
-    sv_packets,
     warned,
-    write_capture,
 )
 
 TIME = np.arange(400) / 4000
 TRUE = mains(TIME)
-
-
-@pytest.mark.parametrize("name", ["a.pcap", "a.pcapng"])
-@pytest.mark.parametrize("order", "<>")
-def test_a_capture_with_lost_doubled_late_and_foreign_packets(tmp_path, name, order):
-    packets = sv_packets(TRUE, 4000, first_count=3900, vlan=True)
-    packets[200], packets[201] = packets[201], packets[200]
-    packets[300] = packets[300][0], sv_frame("MU01", [200], TRUE[:, 300:301], quality=1)
-    packets = [*packets[:98], *packets[103:150], (1.7e9, bytes(60)), *packets[149:]]
-    recording = load(write_capture(tmp_path / name, packets, order))
-    expected = TRUE.copy()
-    expected[:, [98, 99, 100, 101, 102, 300]] = np.nan
-    np.testing.assert_allclose(rows(recording), expected, atol=0.006)
-    assert recording.start_time == datetime.fromtimestamp(1.7e9 + 0.975, UTC)
-
-
-def test_whole_seconds_that_a_capture_lost_stay_a_gap(tmp_path):
-    packets = sv_packets(TRUE, 4000, 3900) + sv_packets(TRUE, 4000, 3900 + 400 + 8000)
-    assert np.isnan(load(write_capture(tmp_path / "a.pcap", packets)).u[0]).sum() == 8000
-
-
-def test_eight_samples_a_frame(tmp_path):
-    data = mains(np.arange(800) / 12800)
-    packets = [
-        (at / 12800, sv_frame("MU", range(at, at + 8), data[:, at : at + 8]))
-        for at in range(0, 800, 8)
-    ]
-    recording = load(write_capture(tmp_path / "a.pcap", packets))
-    assert (recording.fs, recording.start_time) == (12800, None)
-    np.testing.assert_allclose(rows(recording), data, atol=0.006)
-
-
-def test_two_merging_units_are_aligned_by_their_counters(tmp_path):
-    packets = sv_packets(TRUE, 4000, 3900, "Bus") + sv_packets(
-        2 * TRUE[:, 150:], 4000, 4050, "Line"
-    )
-    path = write_capture(tmp_path / "a.pcap", sorted(packets))
-    with pytest.raises(PqiflowError, match="Bus Ua, Bus Ub, Bus Uc"):
-        load(path)
-    recording = load(path, u="Bus Ua", i="Line Ia")
-    np.testing.assert_allclose(recording.i[0, 150:], 2 * TRUE[3, 150:], atol=0.001)
-
-
-def test_a_short_capture_at_no_standard_pace_needs_the_rate(tmp_path):
-    packets = [(0.01 * k, data) for k, (_, data) in enumerate(sv_packets(TRUE, 4000))]
-    path = write_capture(tmp_path / "a.pcap", packets)
-    with pytest.raises(PqiflowError, match="--fs"):
-        load(path)
-    assert load(path, fs=4000).length == 400
 
 
 @pytest.mark.parametrize("name", ["bus.pcap", "bus.pcapng", "sound.wav", "daq.tdms"])
@@ -97,6 +46,19 @@ def test_wav_is_in_fractions_of_full_scale(tmp_path, dtype, full_scale, zero):
     recording = load(tmp_path / "a.wav")
     np.testing.assert_array_equal(recording.u[0], (stored.astype(float) - zero) / full_scale)
     assert warned(recording, "--u-scale")
+
+
+def test_rf64_takes_the_size_of_its_data_from_ds64(tmp_path):
+    data = (TRUE[0] / 400).astype("<f4").tobytes()
+    chunks = [
+        b"RF64\xff\xff\xff\xffWAVE",
+        struct.pack("<4sIQQQI", b"ds64", 28, 0, len(data), 400, 0),
+        struct.pack("<4sIHHIIHH", b"fmt ", 16, 3, 1, 4000, 16000, 4, 32),
+        b"data\xff\xff\xff\xff" + data,
+        struct.pack("<4sI", b"LIST", 800) + b"A" * 800,
+    ]
+    (tmp_path / "a.wav").write_bytes(b"".join(chunks))
+    np.testing.assert_allclose(load(tmp_path / "a.wav", u_scale=400).u[0], TRUE[0], atol=1e-4)
 
 
 def test_wav_of_24_bits(tmp_path):

@@ -1,47 +1,54 @@
-"""Decode IEC 61850-9-2LE Sampled Values from Ethernet frames."""
+"""Decode IEC 61850-9-2 Sampled Values from Ethernet frames."""
 
-import math
-import struct
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from pqiflow.channels import Channel
+from pqiflow.formats.sampled_values.data_set import VALUE_BYTES
 
 ETHER_TYPE = 0x88BA
-CHANNELS = tuple(Channel(letter + phase, unit) for letter, unit in ("IA", "UV") for phase in "abcn")
 STANDARD_RATES_HZ = (4000, 4800, 5760, 12800, 14400, 15360, 96000)
 
+_SOURCE_ADDRESS = slice(6, 12)
 _VLAN_TYPES = (b"\x81\x00", b"\x88\xa8")
 _HSR_TYPE = b"\x89\x2f"
-_DATA_SET = struct.Struct(">" + "iI" * len(CHANNELS))  # a value, then its quality word
-_UNITS = (0.001,) * 4 + (0.01,) * 4  # 1 mA and 10 mV
-_VALIDITY_BITS, _INVALID = 0b11, (0b01, 0b10)  # the two editions disagree on which is "invalid"
+_SIMULATE_BIT = 0x80  # in the first reserved byte
 _PDU, _ASDU_LIST, _ASDU, _SV_ID, _SMP_CNT, _SAMPLES = 0x60, 0xA2, 0x30, 0x80, 0x82, 0x87
+
+
+class Stream(NamedTuple):
+    """What tells one sender's samples from another's. Many units keep the factory's svID."""
+
+    sv_id: str
+    address: str
+    is_simulated: bool  # a test set sends it in place of the real stream
+    values: int  # in each sample
+
+    def __str__(self) -> str:
+        return f"{self.sv_id!r} from {self.address}"
 
 
 class Asdu(NamedTuple):
     """One instant of one stream."""
 
-    sv_id: str
+    stream: Stream
     counter: int  # smpCnt, which starts again each second
-    values: tuple[float, ...]  # in A and V, in the order of CHANNELS; NaN if marked invalid
+    data: bytes  # the data set
 
 
-def decode_frame(frame: bytes, type_at: int = 12) -> list[Asdu]:
-    """Return the samples in a frame: none if it is other traffic, or is damaged.
-
-    `type_at` is the place of the EtherType, which follows the two addresses in plain Ethernet.
-    """
+def decode_frame(frame: bytes) -> list[Asdu]:
+    """Return the samples in an Ethernet frame: none if it is other traffic, or is damaged."""
+    type_at = _SOURCE_ADDRESS.stop
     while (ether_type := frame[type_at : type_at + 2]) in (*_VLAN_TYPES, _HSR_TYPE):
         type_at += 6 if ether_type == _HSR_TYPE else 4
     if int.from_bytes(ether_type) != ETHER_TYPE:
         return []
     try:
         # The EtherType is followed by APPID, a length and two reserved words.
+        sender = frame[_SOURCE_ADDRESS].hex(":"), bool(frame[type_at + 6] & _SIMULATE_BIT)
         tag, pdu = next(_elements(frame[type_at + 10 :]))
         listed = dict(_elements(pdu))[_ASDU_LIST] if tag == _PDU else b""
-        return [_decode_asdu(body) for tag, body in _elements(listed) if tag == _ASDU]
-    except (IndexError, KeyError, StopIteration, struct.error):
+        return [_decode_asdu(body, *sender) for tag, body in _elements(listed) if tag == _ASDU]
+    except (IndexError, KeyError, StopIteration):
         return []
 
 
@@ -53,15 +60,13 @@ def rate_from_wrap(last_count: int) -> int | None:
     return next((rate for rate in STANDARD_RATES_HZ if 0.9 * rate <= last_count < rate), None)
 
 
-def _decode_asdu(body: bytes) -> Asdu:
+def _decode_asdu(body: bytes, address: str, is_simulated: bool) -> Asdu:
     fields = dict(_elements(body))
-    words = _DATA_SET.unpack(fields[_SAMPLES])
-    values = [
-        math.nan if quality & _VALIDITY_BITS in _INVALID else value * unit
-        for value, quality, unit in zip(words[::2], words[1::2], _UNITS, strict=True)
-    ]
-    counter = int.from_bytes(fields[_SMP_CNT][-4:])
-    return Asdu(fields[_SV_ID].decode("ascii", "replace"), counter, tuple(values))
+    values, spare = divmod(len(fields[_SAMPLES]), VALUE_BYTES)
+    if spare or not values:
+        raise IndexError("the data set does not hold whole values with their quality")
+    stream = Stream(fields[_SV_ID].decode("ascii", "replace"), address, is_simulated, values)
+    return Asdu(stream, int.from_bytes(fields[_SMP_CNT][-4:]), fields[_SAMPLES])
 
 
 def _elements(data: bytes) -> Iterator[tuple[int, bytes]]:
