@@ -25,13 +25,16 @@ def run(args: argparse.Namespace) -> None:
     recording = source.open() if hasattr(source, "open") else None
     rows_on_screen = prints_rows(args) and sys.stdout.isatty()
     status_line = sys.stderr.isatty() and not rows_on_screen
-    watch(
-        args,
-        source,
-        title=getattr(source, "sender", args.source),
-        dashboard=not args.no_dashboard,
-        inputs=recording.files if recording else (),
-        warnings=recording.warnings if recording else (),
-        status=lambda: showing_status(source.health, status_line=status_line),
-    )
-    print(f"Received {describe_health(source.health)}.", file=sys.stderr)
+    try:
+        watch(
+            args,
+            source,
+            title=getattr(source, "sender", args.source),
+            dashboard=not args.no_dashboard,
+            inputs=recording.files if recording else (),
+            warnings=recording.warnings if recording else (),
+            status=lambda: showing_status(source.health, status_line=status_line),
+        )
+    finally:
+        if source.health.received_s:
+            print(f"Received {describe_health(source.health)}.", file=sys.stderr)

@@ -10,6 +10,7 @@ from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from pqiflow.frames import Table
     from pqiflow.node import Health
 
 _REFRESH_S = 0.5
@@ -35,26 +36,44 @@ def _seconds(length_s: float) -> str:
 
 
 @contextmanager
-def showing_status(health: "Health", *, status_line: bool) -> Iterator[None]:
-    """Log with clock times, note losses as they occur, and keep a status line up to date."""
-    handler = logging.StreamHandler(sys.stderr)
+def dated_log() -> Iterator[None]:
+    """Print the log on standard error, with the computer's time on each line."""
+    handler, level = logging.StreamHandler(sys.stderr), log.level
     handler.setFormatter(logging.Formatter("%(asctime)s %(message)s", "%Y-%m-%d %H:%M:%S"))
-    if status_line:
-        handler.addFilter(_clear_line)
-    done, level = threading.Event(), log.level
-    watcher = threading.Thread(target=_watch, args=(health, status_line, done), daemon=True)
     log.addHandler(handler)
     log.setLevel(logging.INFO)
+    try:
+        yield
+    finally:
+        log.removeHandler(handler)
+        log.setLevel(level)
+
+
+@contextmanager
+def showing_status(health: "Health", *, status_line: bool) -> Iterator[None]:
+    """Log losses as they occur, and keep a status line up to date."""
+    done = threading.Event()
+    watcher = threading.Thread(target=_watch, args=(health, status_line, done), daemon=True)
+    if status_line:
+        log.addFilter(_clear_line)
     watcher.start()
     try:
         yield
     finally:
         done.set()
         watcher.join()
-        log.removeHandler(handler)
-        log.setLevel(level)
         if status_line:
+            log.removeFilter(_clear_line)
             _clear_line()
+
+
+def log_alarms(table: "Table") -> None:
+    """Log each alarm when it is raised. Its row in `events` comes only when it has ended."""
+    if table.name == "alarms":
+        for row in zip(
+            *(table[name] for name in ("channel", "value", "limit", "start")), strict=True
+        ):
+            log.warning("Alarm: %s is %.5g, and has been past its limit of %g since %.3f s.", *row)
 
 
 def _watch(health: "Health", status_line: bool, done: threading.Event) -> None:

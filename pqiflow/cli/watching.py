@@ -9,13 +9,15 @@ from pathlib import Path
 from types import SimpleNamespace
 from typing import TYPE_CHECKING
 
+from pqiflow.cli.capture_options import add_capture_options, attach_capture
 from pqiflow.cli.graph_options import add_graph_options, graph_options
 from pqiflow.cli.outputs import add_output_options
+from pqiflow.cli.status import dated_log, log_alarms
 from pqiflow.cli.stopping import stop_on_signal
 from pqiflow.errors import PqiflowError
 
 if TYPE_CHECKING:
-    from pqiflow.node import Source
+    from pqiflow.node import Sink, Source
 
 
 def add_watching_options(parser: argparse.ArgumentParser) -> argparse._ArgumentGroup:
@@ -26,9 +28,18 @@ def add_watching_options(parser: argparse.ArgumentParser) -> argparse._ArgumentG
     )
     add_graph_options(parser)
     add_output_options(parser, live=True)
+    add_capture_options(parser)
     group = parser.add_argument_group("dashboard")
     group.add_argument("--port", type=int, help="default: 5006 if it is free; 0 takes any")
     group.add_argument("--host", help="the address to serve on (default: 127.0.0.1)")
+    group.add_argument(
+        "--token",
+        nargs="?",
+        const="auto",
+        metavar="TEXT",
+        help="ask browsers for a token: a random one, or TEXT "
+        "(default: $PQIFLOW_DASHBOARD_TOKEN, else none)",
+    )
     group.add_argument("--no-browser", action="store_true", help="do not open the browser")
     return group
 
@@ -52,6 +63,7 @@ def watch(
     from pqiflow.graph.file import DEFAULT_GRAPH
     from pqiflow.graph.outputs import attach_outputs
     from pqiflow.graph.pipeline import Pipeline
+    from pqiflow.sinks._index_check import IndexCheck
     from pqiflow.sinks.summary import Summary
 
     if args.duration is not None and not 0 < args.duration < math.inf:
@@ -65,29 +77,48 @@ def watch(
         output = output.union(Pipeline(**options, source=source, name=other_name).output)
 
     ends = SimpleNamespace(input=source, output=output)
-    sinks = attach_outputs(ends, args.out, rotate_s=args.rotate_s, inputs=inputs, title=title)
-    summary = Summary(output)
+    summary, indices, alarms = Summary(output), IndexCheck(output), output.map(log_alarms)
+    sinks: list[Sink] = [capture] if (capture := attach_capture(ends, args)) else []
+    sinks += attach_outputs(ends, args.out, rotate_s=args.rotate_s, inputs=inputs, title=title)
     if dashboard:
         from pqiflow.screens.sinks.dashboard import Dashboard
 
-        page = {"port": args.port, "host": args.host or "127.0.0.1", "title": title}
-        sinks.append(Dashboard(source, output, open_browser=not args.no_browser, **page))
+        page = {"port": args.port, "host": args.host or "127.0.0.1", "token": args.token}
+        sinks.append(
+            Dashboard(source, output, open_browser=not args.no_browser, title=title, **page)
+        )
 
     notes = list(warnings)
-    with stop_on_signal() as stop:
-        for sink in sinks:
-            if "warnings" in sink.settings:
-                sink.warnings = notes
-            # Now, so that a busy port is told at once and the page can show a source that waits.
-            if hasattr(sink, "open"):
-                sink.open()
+    with stop_on_signal() as stop, dated_log(), noting_warnings(notes):
+        _open(source, sinks, notes)
         # A source with a queue ends by itself, so that what it has received is still analysed.
         if end_on := getattr(source, "end_on", None):
             end_on(stop)
-        with noting_warnings(notes), status():
-            pipeline.run(duration=args.duration, stop=None if end_on else stop)
-    if source.health.received_s:
-        print(summary.text(), file=sys.stderr if prints_rows(args) else sys.stdout)
+        try:
+            with status():
+                pipeline.run(duration=args.duration, stop=None if end_on else stop)
+        finally:
+            alarms.destroy()
+            if source.health.received_s:
+                print(summary.text(), file=sys.stderr if prints_rows(args) else sys.stdout)
+    if capture:
+        print(capture._outcome(), file=sys.stderr)
+    indices.confirm(source.health.received_s)
+
+
+def _open(source: "Source", sinks: list["Sink"], notes: list[str]) -> None:
+    """Open the outputs now, so that a busy port or file is told before any sample is taken."""
+    from pqiflow.node import abort
+
+    try:
+        for sink in sinks:
+            if "warnings" in sink.settings:
+                sink.warnings = notes
+            if hasattr(sink, "open"):
+                sink.open()
+    except BaseException:
+        abort(source)
+        raise
 
 
 def prints_rows(args: argparse.Namespace) -> bool:

@@ -1,28 +1,31 @@
 """The `mqtt` sink."""
 
 import json
+import logging
 import math
 import os
 import re
-import threading
 import time
 import warnings
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
-from pqiflow.errors import PqiflowError, PqiflowWarning, import_extra
+from pqiflow.errors import PqiflowError, PqiflowWarning
 from pqiflow.frames import Supply, Table
 from pqiflow.node import Sink
 from pqiflow.result import selected
 from pqiflow.settings import setting
+from pqiflow.sinks._broker import PASSWORD_VARIABLE, Broker
 from pqiflow.sinks._rows import FORMAT_VERSION, can_be_repeated, with_context
 
-PASSWORD_VARIABLE = "PQIFLOW_MQTT_PASSWORD"
-
 _PATIENCE_S = 5.0
-_NOT_IN_A_TOPIC = r"[+#\x00-\x1f]"
+# Wildcards, and what makes a broker hang up: control characters, surrogates and non-characters.
+_NOT_IN_A_TOPIC = r"[+#\x00-\x1f\x7f-\x9f\ud800-\udfff\ufdd0-\ufdef{}]".format(
+    "".join(chr(plane << 16 | end) for plane in range(17) for end in (0xFFFE, 0xFFFF))
+)
+
+log = logging.getLogger("pqiflow")
 
 
 class Mqtt(Sink, name="mqtt"):
@@ -33,7 +36,7 @@ class Mqtt(Sink, name="mqtt"):
         None, "the broker's port; by default 1883, or 8883 with TLS", minimum=1, maximum=65535
     )
     topic: str = setting("pqiflow", "the start of every topic")
-    tables: list[str] = setting(["indices", "events"], "the tables to publish")
+    tables: list[str] = setting(["indices", "events", "alarms"], "the tables to publish")
     every_s: float = setting(
         1.0,
         "publish only the first instant of each such interval, but every event; 0 for all",
@@ -48,60 +51,36 @@ class Mqtt(Sink, name="mqtt"):
 
     def prepare(self) -> None:
         if not self.topic.strip("/") or re.search(_NOT_IN_A_TOPIC, self.topic):
-            raise PqiflowError(f"topic must be a name without + or #, not {self.topic!r}.")
-        self._paho = import_extra("paho.mqtt.client", extra="mqtt", purpose="MQTT output")
+            raise PqiflowError(
+                f"topic must be a name without +, # or control characters, not {self.topic!r}."
+            )
         self.port = self.port or (8883 if self.tls else 1883)
-        self._broker = f"The MQTT broker at {self.host}:{self.port}"
-        self._client: Any = None
+        password = os.environ.get(PASSWORD_VARIABLE) if self.username else None
+        self._broker = Broker(self.host, self.port, self.username, password, self.tls)
+        self._is_open = self._is_dropping = False
         self._intervals: dict[tuple[Supply, str], float] = {}
-        # Each count has one thread that writes it.
-        self._queued = self._delivered = self._dropped = 0
+        self._queued = self._dropped = 0
 
     def open(self) -> None:
         """Connect, if that is not done yet. After this a lost connection is retried without end."""
-        if self._client is not None:
+        if self._is_open:
             return
-        answers: list[Any] = []
-        answered = threading.Event()
-
-        def on_connect(_client: Any, _data: Any, _flags: Any, reason: Any, _more: Any) -> None:
-            answers[:] = [reason]
-            answered.set()
-
-        def on_publish(*_: Any) -> None:
-            self._delivered += 1
-
-        client = self._paho.Client(self._paho.CallbackAPIVersion.VERSION2)
-        client.on_connect, client.on_publish = on_connect, on_publish
-        client.reconnect_delay_set(1, 10)
-        if self.username:
-            client.username_pw_set(self.username, os.environ.get(PASSWORD_VARIABLE))
-        if self.tls:
-            client.tls_set()
-        try:
-            client.connect(self.host, self.port, keepalive=30)
-        except (OSError, ValueError) as error:
-            cause = getattr(error, "strerror", None) or error
-            raise PqiflowError(
-                f"{self._broker} cannot be reached: {cause}. Check that it runs, and its address."
-            ) from error
-        client.loop_start()
-        self._client = client
-        if not answered.wait(2 * _PATIENCE_S):
-            self._disconnect()
-            raise PqiflowError(f"{self._broker} does not answer. Check the port, and tls.")
-        if answers[0].is_failure:
-            self._disconnect()
-            raise PqiflowError(
-                f"{self._broker} refused: {answers[0]}. Check username and {PASSWORD_VARIABLE}."
+        if self._broker.password and not self.tls:
+            warnings.warn(
+                f"The MQTT password travels to {self.host} without TLS, so others on the network "
+                "can read it. Use mqtts://, or the setting tls.",
+                PqiflowWarning,
+                stacklevel=1,
             )
+        self._broker.connect()
+        self._is_open = True
 
     def process(self, frame: Table) -> None:
         self.open()
         if frame.name not in self.tables or not (frame := self._thinned(frame)).rows:
             return
-        supply = re.sub(f"/|{_NOT_IN_A_TOPIC}", "_", frame.supply.name)
-        topic = "/".join(filter(None, [self.topic.rstrip("/"), supply, frame.name]))
+        levels = [re.sub(f"/|{_NOT_IN_A_TOPIC}", "_", n) for n in (frame.supply.name, frame.name)]
+        topic = "/".join(filter(None, [self.topic.rstrip("/"), *levels]))
         columns = with_context(frame, clock_as_text=True)
         for row in zip(*(values.tolist() for values in columns.values()), strict=True):
             # JSON has no NaN.
@@ -110,24 +89,28 @@ class Mqtt(Sink, name="mqtt"):
             self._publish(topic, json.dumps(message, separators=(",", ":")))
 
     def finish(self) -> None:
-        if self._client is None:
-            return
+        broker = self._broker
         self._wait_until(lambda: not self._waiting)
-        self._disconnect()
-        if lost := self._dropped + self._waiting:
-            text = f"{self._broker} did not get {lost} of {self._queued + self._dropped} messages."
-            if can_be_repeated(self):
+        broker.disconnect()
+        count, lost = self._queued + self._dropped, self._dropped + self._waiting
+        if broker.denied:
+            others = f" Another {lost} did not reach it." if lost else ""
+            raise PqiflowError(
+                f"{broker} denied {broker.denied} of {count} messages: {broker.denial}.{others}"
+            )
+        if lost:
+            text = f"{broker} did not get {lost} of {count} messages."
+            if lost == count or can_be_repeated(self):
                 raise PqiflowError(text)
             warnings.warn(text, PqiflowWarning, stacklevel=1)
 
     def abort(self) -> None:
-        if self._client is not None:
-            self._wait_until(lambda: not (self._waiting and self._client.is_connected()))
-            self._disconnect()
+        self._wait_until(lambda: not (self._waiting and self._broker.is_connected))
+        self._broker.disconnect()
 
     @property
     def _waiting(self) -> int:
-        return self._queued - self._delivered
+        return self._queued - self._broker.answered
 
     def _thinned(self, frame: Table) -> Table:
         """Keep the rows of the first instant in each interval; `components` has many an instant."""
@@ -146,25 +129,24 @@ class Mqtt(Sink, name="mqtt"):
         # A file can wait for the broker; a live source cannot.
         if not has_room() and can_be_repeated(self) and not self._wait_until(has_room):
             raise PqiflowError(f"{self._broker} has stopped taking messages.")
+        if self._is_dropping and self._waiting <= self.queue_messages // 2:
+            log.info(
+                "%s takes messages again. So far %d were dropped.", self._broker, self._dropped
+            )
+            self._is_dropping = False
         if has_room():
             self._queued += 1
-            self._client.publish(topic, payload, qos=1)
+            self._broker.publish(topic, payload)
             return
-        if not self._dropped:
-            text = f"{self._broker} is away or too slow, so messages are being dropped."
-            warnings.warn(text, PqiflowWarning, stacklevel=1)
-        self._dropped += 1
+        if not self._is_dropping:
+            log.warning("%s is away or too slow, so messages are being dropped.", self._broker)
+        self._is_dropping, self._dropped = True, self._dropped + 1
 
     def _wait_until(self, done: Callable[[], bool]) -> bool:
-        """Wait while messages keep being delivered, and return whether `done` came true."""
-        delivered, since = self._delivered, time.monotonic()
+        """Wait while the broker keeps answering, and return whether `done` came true."""
+        answered, since = self._broker.answered, time.monotonic()
         while not done() and time.monotonic() - since < _PATIENCE_S:
             time.sleep(0.005)
-            if self._delivered != delivered:
-                delivered, since = self._delivered, time.monotonic()
+            if self._broker.answered != answered:
+                answered, since = self._broker.answered, time.monotonic()
         return done()
-
-    def _disconnect(self) -> None:
-        client, self._client = self._client, None
-        client.disconnect()
-        client.loop_stop()

@@ -176,7 +176,7 @@ def test_drops_are_logged_and_shown(capsys, caplog, monkeypatch):
     monkeypatch.setattr(status, "_REFRESH_S", 0.01)
     monkeypatch.setenv("COLUMNS", "120")
     health = Health(state="running", received_s=3725, dropped_s=1 / 6400, lag_s=9.5)
-    with status.showing_status(health, status_line=True):
+    with status.dated_log(), status.showing_status(health, status_line=True):
         deadline = time.monotonic() + 60
         while not caplog.records and time.monotonic() < deadline:
             time.sleep(0.01)

@@ -6,6 +6,7 @@ import queue
 import shutil
 import socket
 import subprocess
+import threading
 import time
 from dataclasses import replace
 from datetime import datetime
@@ -37,9 +38,10 @@ class Broker:
         self.program, self.configuration, self.port = program, folder / "mosquitto.conf", port
         self.process, self.clients = None, []
 
-    def start(self, anonymous="true"):
+    def start(self, anonymous="true", more=""):
         self.configuration.write_text(
-            f"listener {self.port} 127.0.0.1\nallow_anonymous {anonymous}\n"
+            # As root it would change to a user who cannot read the test's folder.
+            f"user root\nlistener {self.port} 127.0.0.1\nallow_anonymous {anonymous}\n{more}"
         )
         command = [self.program, "-c", str(self.configuration)]
         self.process = subprocess.Popen(command, stderr=subprocess.DEVNULL)
@@ -89,13 +91,13 @@ def test_rows_and_events_arrive_as_json(broker):
     receive, stream = broker.subscribe(), Stream()
     ends = SimpleNamespace(input=stream, output=stream)
     attach_outputs(ends, [f"mqtt://127.0.0.1:{broker.port}/site/4"])
-    supply = replace(SUPPLY, name="bay/#1", start_time=datetime(2024, 5, 6))
+    supply = replace(SUPPLY, name="bay/#1\x7f\x85\uffff", start_time=datetime(2024, 5, 6))
     for start in range(0, 420, 70):
         stream.emit(indices(start, start + 70, supply))
     stream.emit(event_table(supply, [(0.5, 0.6, "dip", "u", 120.0)]))
     flush(stream)
     topics, messages = zip(*receive(4), strict=True)
-    assert topics == ("site/4/bay__1/indices",) * 3 + ("site/4/bay__1/events",)
+    assert topics == ("site/4/bay__1___/indices",) * 3 + ("site/4/bay__1___/events",)
     assert [message["p"] for message in messages[:3]] == [0, 300, 600]
     assert messages[1] == {
         "version": 1,
@@ -103,26 +105,83 @@ def test_rows_and_events_arrive_as_json(broker):
         "p": 300,
         "pf": None,
         "clock": "2024-05-06T00:00:01.000000",
-        "supply": "bay/#1",
+        "supply": supply.name,
     }
     assert (messages[3]["kind"], messages[3]["value"]) == ("dip", 120)
 
 
-def test_an_outage_is_bridged_up_to_the_queues_size(broker):
+def test_an_outage_is_bridged_up_to_the_queues_size(broker, caplog):
+    caplog.set_level("INFO")
     broker.start()
     sink = Mqtt(stream := Stream(), port=broker.port, every_s=0, queue_messages=30)
     sink.open()
     broker.stop()
-    wait_for(lambda: not sink._client.is_connected())
-    with pytest.warns(PqiflowWarning, match="being dropped"):
-        stream.emit(indices(0, 50))
+    wait_for(lambda: "is lost" in caplog.text)
+    stream.emit(indices(0, 50))
+    assert caplog.text.count("being dropped") == 1
     broker.start()
-    wait_for(lambda: sink._delivered == 30)
+    wait_for(lambda: sink._broker.answered == 30)
+    assert "is back" in caplog.text
     receive = broker.subscribe()
     stream.emit(indices(50, 60))
     with pytest.warns(PqiflowWarning, match="did not get 20 of 60"):
         flush(stream)
     assert [message["p"] for _, message in receive(10)] == [1.5 * n for n in range(50, 60)]
+
+
+def test_denied_messages_are_logged_and_fail_the_run_but_not_its_files(broker, cli, tmp_path):
+    (rules := tmp_path / "acl").write_text("topic readwrite allowed/#\n")
+    broker.start(more=f"acl_file {rules}\n")
+    address, out = f"mqtt://127.0.0.1:{broker.port}/other", tmp_path / "a.parquet"
+    run = cli("demo", "steady", "--duration", 2, "--out", address, "--out", out)
+    assert run.returncode == 2
+    assert run.stderr.count("denies messages: Not authorized") == 1
+    assert "denied 2 of 2 messages" in run.stderr
+    assert out.is_file()
+
+
+def test_a_broker_that_takes_one_message_at_a_time_gets_all(broker):
+    broker.start(more="max_inflight_messages 1\n")
+    receive = broker.subscribe()
+    Mqtt(stream := Stream(), port=broker.port, every_s=0)
+    stream.emit(indices(0, 30))
+    flush(stream)
+    assert [message["time"] for _, message in receive(30)] == [n / 200 for n in range(30)]
+
+
+@pytest.mark.parametrize("answer", [b"\x20\x02\x00\x01", b""], ids=["says so", "hangs up"])
+def test_a_broker_without_mqtt_5_still_works(broker, answer):
+    def copy(source, target):
+        while data := source.recv(4096):
+            target.sendall(data)
+
+    def refuse_5_and_pass_on_the_rest():
+        while (hello := (link := front.accept()[0]).recv(4096)).count(b"MQTT\x05"):
+            with link:
+                link.sendall(answer)
+        with link, socket.create_connection(("127.0.0.1", broker.port)) as back:
+            back.sendall(hello)
+            (replies := threading.Thread(target=copy, args=(back, link))).start()
+            copy(link, back)
+            replies.join()
+
+    broker.start()
+    receive = broker.subscribe()
+    with socket.create_server(("127.0.0.1", 0)) as front:
+        threading.Thread(target=refuse_5_and_pass_on_the_rest, daemon=True).start()
+        Mqtt(stream := Stream(), port=front.getsockname()[1])
+        stream.emit(indices(0, 201))
+        flush(stream)
+    assert [message["time"] for _, message in receive(2)] == [0, 1]
+
+
+def test_a_password_without_tls_gets_a_warning(broker, monkeypatch):
+    broker.start()
+    monkeypatch.setenv("PQIFLOW_MQTT_PASSWORD", "made-up")
+    sink = Mqtt(stream := Stream(), port=broker.port, username="meter")
+    with pytest.warns(PqiflowWarning, match="password travels to 127.0.0.1 without TLS"):
+        sink.open()
+    flush(stream)
 
 
 def test_a_refusal_is_explained(broker):

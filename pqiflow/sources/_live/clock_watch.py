@@ -47,15 +47,15 @@ class ClockWatch:
         if not self._told_s:
             log.info("The column clock agrees with the computer's clock again.")
         elif late_s > 0:
-            _warn(late_s, "behind", "skipped samples", "too high")
+            log.warning(
+                "The column clock is %.1f s behind the computer's clock. Perhaps the sender "
+                "skipped samples, fs is too high, or the analysis cannot keep up.",
+                late_s,
+            )
         else:
-            _warn(-late_s, "ahead of", "sent old samples", "too low")
+            log.warning(
+                "The column clock is %.1f s ahead of the computer's clock. Perhaps the sender "
+                "sent old samples, or fs is too low.",
+                -late_s,
+            )
         return True
-
-
-def _warn(offset_s: float, side: str, deed: str, rate: str) -> None:
-    log.warning(
-        "The column clock is %.1f s %s the computer's clock. The sender may have %s, "
-        "fs may be %s, or the computer's clock was set.",
-        *(offset_s, side, deed, rate),
-    )

@@ -70,5 +70,5 @@ def start():
 @pytest.fixture
 def ramp():
     """`ramp(start, stop)` is a voltage that counts the samples, and a current twice that."""
-    warnings.filterwarnings("ignore", "The stream starts with no signal near")
+    warnings.filterwarnings("ignore", "The stream starts with no signal near|The nominal freq")
     return lambda start, stop: np.arange(start, stop, dtype="float32") * np.float32([[1], [2]])

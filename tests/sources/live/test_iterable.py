@@ -75,7 +75,7 @@ def test_an_endless_stream_without_mains_asks_for_f0():
 
 
 def test_a_stream_without_mains_is_analysed_with_a_warning_if_f0_is_given():
-    with pytest.warns(PqiflowWarning, match="no signal near 50 or 60 Hz"):
+    with pytest.warns(PqiflowWarning, match="no signal near 50 Hz"):
         assert samples_of([np.zeros((2, 1000))], f0=50)[1].shape == (2, 1000)
 
 
