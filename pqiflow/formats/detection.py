@@ -55,6 +55,7 @@ _WORKBOOK = _Format("Excel", "tables.workbook:read_workbook", (".xlsx", ".xlsm")
 _ARCHIVE = _Format("NumPy archive", "arrays.numpy_files:read_npz", (".npz",))
 _FORMATS = (
     _COMTRADE,
+    _Format("PQDIF", "pqdif.reader:read_pqdif", (".pqd", ".pqdif"), (b"\x40\x14\x11\x4a\x9f\xe4",)),
     _TEXT,
     _WORKBOOK,
     _Format(

@@ -7,6 +7,9 @@ LONGEST_LINE = 100_000  # characters
 LARGEST_HEADER_BYTES = 4 << 20
 LARGEST_UNPACKED_BYTES = 2 << 30  # of formats that must be held in memory whole
 
+_FREE_EXPANSION_BYTES = 256 << 20
+_LARGEST_EXPANSION = 100
+
 
 def longest_record(stored_samples: int) -> int:
     """Return how many samples a record may have once its gaps are filled in."""
@@ -30,4 +33,13 @@ def check_unpacked_size(size_bytes: int) -> None:
         raise PqiflowError(
             f"It unpacks to more than {LARGEST_UNPACKED_BYTES >> 30} GiB, the limit for a file "
             "that is held in memory. Save it as Parquet or COMTRADE, which are read in blocks."
+        )
+
+
+def check_expansion(packed_bytes: int, unpacked_bytes: int) -> None:
+    """Refuse compressed data that grows far more than any measured signal does."""
+    if unpacked_bytes > max(_FREE_EXPANSION_BYTES, _LARGEST_EXPANSION * packed_bytes):
+        raise PqiflowError(
+            f"It unpacks to more than {_FREE_EXPANSION_BYTES >> 20} MiB, and to more than "
+            f"{_LARGEST_EXPANSION} times its own size. That is the limit for compressed files."
         )
