@@ -23,6 +23,9 @@ _DASK_CONFIG = {
     # Dask has glibc return freed memory at once, so that every new array costs page faults.
     "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": 2**28,
     "distributed.nanny.pre-spawn-environ.MALLOC_MMAP_THRESHOLD_": 2**25,
+    # Dask's status pages cannot ask for credentials, and nothing here needs them.
+    "distributed.scheduler.http.routes": [],
+    "distributed.worker.http.routes": [],
     # The profiler and the frequent health checks cost a few per cent of each worker's time.
     "distributed.worker.profile.enabled": False,
     "distributed.admin.tick.interval": "1s",
@@ -93,11 +96,14 @@ def connect(jobs: int | None, scheduler: Any) -> Iterator[Workers]:
 
 
 def _local_cluster(distributed: Any, jobs: int | None) -> Any:
+    import_extra("cryptography", extra="dask", purpose="Running on local workers")
     try:
         return distributed.LocalCluster(
             n_workers=jobs,
             threads_per_worker=1,
             host="127.0.0.1",
+            # Temporary TLS credentials. Without them, any user of the machine could run code here.
+            security=True,
             dashboard_address="127.0.0.1:0",
             scheduler_kwargs={"dashboard": False},
             memory_limit=0,
@@ -141,7 +147,7 @@ def _result(future: Any) -> Any:
         return future.result()
     except KilledWorker:
         raise PqiflowError(
-            "It ended every worker that tried it. Are they short of memory?"
+            "Every worker that tried this recording died. They may have too little memory."
         ) from None
     except ImportError as error:
         raise PqiflowError(f"A worker lacks a package: {error}. Install it there too.") from error

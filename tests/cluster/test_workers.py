@@ -150,3 +150,14 @@ def test_a_scheduler_that_does_not_answer_is_named(scenario, free_port, monkeypa
     monkeypatch.setattr(connection, "_CONNECT_TIMEOUT_S", 0.2)
     with pytest.raises(PqiflowError, match=f"No Dask scheduler answers at .*{free_port}"):
         pqiflow.analyze(pqiflow.simulate(scenario(1)), scheduler=f"tcp://127.0.0.1:{free_port}")
+
+
+def test_the_local_cluster_takes_no_work_without_its_credentials():
+    with connection.connect(1, None) as workers:
+        address = workers._client.scheduler.address
+        assert address.startswith("tls://127.0.0.1:")
+        others = distributed.Security.temporary()
+        for target, security in [(address, others), (address.replace("tls", "tcp"), None)]:
+            with pytest.raises((OSError, distributed.comm.core.FatalCommClosedError)):
+                distributed.Client(target, security=security, timeout=0.5, set_as_default=False)
+        assert workers.submit(abs, -3)() == 3
