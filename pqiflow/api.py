@@ -51,6 +51,14 @@ def analyze(  # type: ignore[misc]
         jobs: use this many local worker processes.
         scheduler: use a running Dask cluster: its scheduler's address, or a `distributed.Client`.
         checkpoint: a folder for the workers' finished pieces. The same call resumes from it.
+
+    Returns:
+        A `Result`, whose tables are pandas DataFrames.
+
+    >>> import pqiflow
+    >>> result = pqiflow.analyze(pqiflow.simulate("steady", duration=1))
+    >>> round(result.indices.u1_a.median())
+    230
     """
     single = isinstance(recording, BaseRecording | str | os.PathLike)
     items = _as_list([recording] if single else recording)

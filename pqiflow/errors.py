@@ -8,7 +8,15 @@ from types import ModuleType
 
 
 class PqiflowError(Exception):
-    """The root of every error that bad input causes."""
+    """The root of every error that bad input causes. Its message names the cause.
+
+    >>> import pqiflow
+    >>> try:
+    ...     pqiflow.Pipeline("two_stage")
+    ... except pqiflow.PqiflowError as error:
+    ...     print(error)
+    'two_stage' is neither a file nor a shipped graph. Did you mean 'two-stage'?
+    """
 
 
 class NodeError(PqiflowError):
@@ -20,7 +28,13 @@ class ClusterLost(PqiflowError):
 
 
 class PqiflowWarning(UserWarning):
-    """Something about the input may make the numbers wrong."""
+    """Something about the input may make the numbers wrong.
+
+    A program that must not go on with doubtful input can make it an error:
+
+    >>> import warnings, pqiflow
+    >>> warnings.simplefilter("error", pqiflow.PqiflowWarning)
+    """
 
 
 @contextmanager
@@ -35,9 +49,9 @@ def blaming(place: str) -> Iterator[None]:
 def nearest_choice(wrong: object, choices: Iterable[str]) -> str:
     """Return a sentence that suggests the valid choice closest to `wrong`, or lists them all."""
     valid = sorted(choices)
-    if close := difflib.get_close_matches(str(wrong), valid, n=1, cutoff=0.5):
+    if close := difflib.get_close_matches(str(wrong)[:100], valid, n=1, cutoff=0.5):
         return f"Did you mean {close[0]!r}?"
-    return f"The choices are: {', '.join(valid) or 'none'}."
+    return f"The choices are: {', '.join(valid[:200]) or 'none'}."
 
 
 def import_extra(module: str, *, extra: str, purpose: str) -> ModuleType:

@@ -1,8 +1,11 @@
 """The base of every node, source and sink, and the end of stream that streamz lacks."""
 
 import inspect
+import signal
+import sys
 import threading
-from collections.abc import Iterable, Iterator
+from collections.abc import Awaitable, Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from itertools import islice
 from typing import Any, ClassVar
@@ -12,6 +15,7 @@ from streamz import Stream
 from pqiflow.errors import NodeError, PqiflowError, nearest_choice
 from pqiflow.frames import Floats, Frame, Samples, Table
 from pqiflow.settings import REQUIRED, Setting
+from pqiflow.streams import Steps, in_flow_order, roots_of, run_like_emit
 
 _BATCH_FRAMES = 32
 
@@ -24,6 +28,18 @@ class Node(Stream):
 
     A subclass names its type (`class Gain(Node, name="gain")`), which makes it a node type in
     graph files and the method `pq_gain` of every stream. It then fills in `process`.
+
+    >>> import dataclasses, pqiflow
+    >>> from streamz import Stream
+    >>> class Invert(pqiflow.Node, name="invert"):
+    ...     def process(self, frame):
+    ...         yield dataclasses.replace(frame, data=-frame.data)
+    >>> source = Stream()
+    >>> blocks = source.pq_invert().sink_to_list()
+    >>> supply = pqiflow.Supply(fs=6400, f0=50, wiring="1p2w")
+    >>> source.emit(pqiflow.Samples(supply, 0, [[325.0], [14.0]]))
+    >>> blocks[0].data.tolist()
+    [[-325.0], [-14.0]]
     """
 
     type_name: ClassVar[str] = "node"
@@ -60,9 +76,8 @@ class Node(Stream):
         except PqiflowError as error:
             raise PqiflowError(f"Node {name!r}: {error}") from error
         super().__init__(upstreams=upstreams, stream_name=name)
-        # streamz holds downstream nodes weakly; a node should live as long as its sources.
-        for root in roots_of(self):
-            vars(root).setdefault("_pq_owned", []).append(self)
+        self._owners: list[Stream] = []
+        self._join_sources()
 
     @classmethod
     def check_settings(cls, name: str, given: dict[str, Any]) -> dict[str, Any]:
@@ -98,6 +113,33 @@ class Node(Stream):
     def update(self, x: Any, who: Any = None, metadata: Any = None) -> list[Any]:
         """Receive a frame from streamz."""
         return self._receive([x], metadata)
+
+    def destroy(self, streams: Iterable[Stream] | None = None) -> None:
+        """Disconnect the node from its inputs. A sink that has none left completes its output."""
+        super().destroy(streams)
+        if not self.gives and not self.upstreams:
+            flush(self)
+
+    def _join_sources(self) -> None:
+        """Live as long as a source feeds this node. streamz holds downstream nodes only weakly."""
+        for owner in self._owners:
+            owner._pq_owned.remove(self)
+        self._owners = roots_of(self)
+        for owner in self._owners:
+            vars(owner).setdefault("_pq_owned", set()).add(self)
+
+    def _add_upstream(self, upstream: Stream) -> None:
+        super()._add_upstream(upstream)
+        self._rewired()
+
+    def _remove_upstream(self, upstream: Stream) -> None:
+        super()._remove_upstream(upstream)
+        self._rewired()
+
+    def _rewired(self) -> None:
+        for node in in_flow_order([self]):
+            if isinstance(node, Node):
+                node._join_sources()
 
     def _process_batch(self, frames: list[Any]) -> Iterator[Frame]:
         for frame in frames:
@@ -147,7 +189,19 @@ _RESERVED = {"name", "type", "inputs", "loop", "asynchronous", "upstreams", "dow
 
 
 class Sink(Node):
-    """A node that gives no frames: it writes, sends or draws them."""
+    """A node that gives no frames: it writes, sends or draws them.
+
+    >>> import pqiflow
+    >>> class PrintEvents(pqiflow.Sink):
+    ...     def process(self, table):
+    ...         if table.name == "events" and "dip" in table["kind"]:
+    ...             print("a dip")
+    >>> from streamz import Stream
+    >>> source = Stream.pq_simulator(scenario="fault")
+    >>> sink = PrintEvents(source.pq_voltage_events())
+    >>> source.run(duration=2)
+    a dip
+    """
 
     takes: ClassVar[tuple[type[Frame], ...]] = (Table,)
     gives: ClassVar[tuple[type[Frame], ...]] = ()
@@ -166,7 +220,20 @@ class Health:
 
 
 class Source(Node):
-    """A node with no input. A subclass fills in `blocks`."""
+    """A node with no input. A subclass fills in `blocks`.
+
+    >>> import numpy as np, pqiflow
+    >>> class Sine(pqiflow.Source):
+    ...     def blocks(self):
+    ...         supply = pqiflow.Supply(fs=6400, f0=50, wiring="1p2w", has_current=False)
+    ...         cycle = 325 * np.sin(2 * np.pi * np.arange(128) / 128)
+    ...         for number in range(50):
+    ...             yield pqiflow.Samples(supply, 128 * number, [cycle])
+    >>> source = Sine()
+    >>> source.run()
+    >>> round(source.health.received_s, 6)
+    1.0
+    """
 
     takes: ClassVar[tuple[type[Frame], ...]] = ()
 
@@ -183,18 +250,31 @@ class Source(Node):
         return None
 
     def run(self, *, duration: float | None = None) -> None:
-        """Push every block, or the first `duration` seconds, through the graph and flush it."""
+        """Push every block, or the first `duration` seconds, through the graph and flush it.
+
+        Ctrl-C ends the stream early, and the call then returns as usual.
+        """
         run_sources([self], duration_s=duration)
 
 
 def run_sources(
     sources: list[Source], *, duration_s: float | None = None, stop: threading.Event | None = None
 ) -> None:
-    """Pull the sources in turn until all have ended or `stop` is set, then flush the graph."""
+    """Pull the sources in turn until all have ended or `stop` is set, then flush the graph.
+
+    Without `stop`, Ctrl-C takes its place.
+    """
+    if stop is None:
+        with _noting_ctrl_c() as pressed:
+            run_sources(sources, duration_s=duration_s, stop=pressed)
+        if pressed.is_set():
+            done_s = max(source.health.received_s for source in sources)
+            print(f"Stopped by Ctrl-C after {done_s:.1f} s of signal.", file=sys.stderr)
+        return
     running = [(source, source.blocks()) for source in sources]
     try:
         try:
-            while running and not (stop and stop.is_set()):
+            while running and not stop.is_set():
                 running = [turn for turn in running if _advance(*turn, duration_s)]
         finally:
             for source, blocks in running:
@@ -203,6 +283,26 @@ def run_sources(
         abort(*sources)
         raise
     flush(*sources)
+
+
+@contextmanager
+def _noting_ctrl_c() -> Iterator[threading.Event]:
+    """Yield an event that the first Ctrl-C sets, unless the program handles that key itself."""
+    pressed = threading.Event()
+    on_main_thread = threading.current_thread() is threading.main_thread()
+    if not on_main_thread or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
+        yield pressed
+        return
+
+    def note(*_: object) -> None:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        pressed.set()
+
+    signal.signal(signal.SIGINT, note)
+    try:
+        yield pressed
+    finally:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 def _advance(source: Source, blocks: Iterator[Samples | None], duration_s: float | None) -> bool:
@@ -238,13 +338,32 @@ def _close(source: Source, blocks: Iterator[Samples | None]) -> None:
     source.health.state = "ended"
 
 
-def flush(*streams: Stream) -> None:
-    """End the stream: every node downstream gives up what it holds, after all of its inputs."""
+def flush(*streams: Stream) -> Awaitable[None] | None:
+    """End the stream: every node downstream gives up what it holds, after all of its inputs.
+
+    Like `emit`, it waits for asynchronous sinks. For a stream that was made with
+    `asynchronous=True` it returns an awaitable instead, and for any other it returns None.
+
+    >>> import pqiflow
+    >>> from streamz import Stream
+    >>> source = Stream()
+    >>> blocks = source.pq_resampler(fs=3200).sink_to_list()
+    >>> source.emit(pqiflow.simulate("steady", duration=1).samples())
+    >>> pqiflow.flush(source)
+    >>> blocks[-1].stop
+    3200
+    """
+    return run_like_emit(_finish_each(streams), streams)
+
+
+def _finish_each(streams: tuple[Stream, ...]) -> Steps:
     try:
-        for node in _in_flow_order(streams):
+        for node in in_flow_order(streams):
             if isinstance(node, Node) and not node._finished:
-                node._pass_on(node._finish_lazily())
+                pending = node._pass_on(node._finish_lazily())
                 node._finished = True
+                if pending:
+                    yield pending
     except BaseException:
         abort(*streams)
         raise
@@ -252,27 +371,7 @@ def flush(*streams: Stream) -> None:
 
 def abort(*streams: Stream) -> None:
     """Let every unfinished node downstream release what it holds."""
-    for node in _in_flow_order(streams):
+    for node in in_flow_order(streams):
         if isinstance(node, Node) and not node._finished:
             node._finished = True
             node.abort()
-
-
-def roots_of(stream: Stream) -> list[Stream]:
-    """Return the streams without inputs that feed `stream`."""
-    roots = [root for up in stream.upstreams for root in (roots_of(up) or [up])]
-    return list(dict.fromkeys(roots))
-
-
-def _in_flow_order(streams: Iterable[Stream]) -> list[Stream]:
-    finished: dict[Stream, None] = {}
-
-    def visit(stream: Stream) -> None:
-        if stream not in finished:
-            for downstream in reversed(list(stream.downstreams)):
-                visit(downstream)
-            finished[stream] = None
-
-    for stream in reversed(list(streams)):
-        visit(stream)
-    return list(reversed(finished))

@@ -27,7 +27,7 @@ LAYERS = [
     {"node", "recording", "result"},
     {"indices"},
     {"dsp"},
-    {"frames", "settings"},
+    {"frames", "settings", "streams", "toml_files"},
     {"errors", "_version"},
 ]
 DEPTH = {name: depth for depth, layer in enumerate(LAYERS) for name in layer}

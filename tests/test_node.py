@@ -1,5 +1,9 @@
 """The contract of nodes, settings and frames."""
 
+import asyncio
+import gc
+import signal
+import weakref
 from dataclasses import replace
 
 import numpy as np
@@ -7,6 +11,7 @@ import pytest
 from streamz import Stream
 
 import pqiflow
+from pqiflow.nodes.basic.gaps import Gaps
 
 SUPPLY = pqiflow.Supply(fs=6400, f0=50, wiring="1p2w")
 
@@ -90,3 +95,76 @@ def test_frames_are_read_only_and_leave_the_callers_array_alone():
 def test_samples_must_match_their_supply():
     with pytest.raises(pqiflow.PqiflowError, match="one row for each of u, i"):
         pqiflow.Samples(SUPPLY, 0, np.ones((3, 4)))
+
+
+def slow_sink(stream):
+    starts = []
+
+    async def keep(frame):
+        await asyncio.sleep(0.001)
+        starts.append(frame.start)
+
+    stream.sink(keep)
+    return starts
+
+
+def test_flush_waits_for_an_asynchronous_sink():
+    source = Stream(asynchronous=False)
+    starts = slow_sink(Delay(Delay(source).rate_limit(0.001)))
+    source.emit(block(0))
+    source.emit(block(4))
+    assert pqiflow.flush(source) is None
+    assert starts == [0, 4]
+
+
+def test_flush_can_be_awaited_as_emit_can():
+    async def main():
+        source = Stream(asynchronous=True)
+        starts = slow_sink(Delay(Delay(source).rate_limit(0.001)))
+        await source.emit(block(0))
+        await source.emit(block(4))
+        await pqiflow.flush(source)
+        return starts.copy()
+
+    assert asyncio.run(main()) == [0, 4]
+
+
+def test_a_node_lives_as_long_as_a_source_feeds_it():
+    source, first = Stream(), Delay()
+    last = weakref.ref(Delay(first.map(lambda frame: frame)))
+    source.connect(first)
+    first = weakref.ref(first)
+    gc.collect()
+    assert last() is not None
+    first().destroy()
+    gc.collect()
+    assert first() is last() is None
+
+
+def test_a_destroyed_sink_completes_its_file(tmp_path):
+    source = Stream()
+    sink = source.pq_csv(path=tmp_path / "rows.csv")
+    source.emit(pqiflow.Table(SUPPLY, "indices", {"time": np.arange(3.0)}))
+    sink.destroy()
+    assert len((tmp_path / "rows.csv").read_text().splitlines()) == 4
+
+
+def press_ctrl_c(frame):
+    if frame.start == 640:
+        signal.raise_signal(signal.SIGINT)
+
+
+def test_ctrl_c_ends_a_chain_as_the_end_of_its_source_would(capsys):
+    source = Stream.pq_simulator(repeat=True)
+    source.sink(press_ctrl_c)
+    blocks = Delay(source).sink_to_list()
+    source.run()
+    assert [frame.start for frame in blocks] == [0, 640]
+    assert capsys.readouterr().err == "Stopped by Ctrl-C after 0.2 s of signal.\n"
+    assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+
+
+def test_ctrl_c_never_lets_analyze_return_a_part(monkeypatch):
+    monkeypatch.setattr(Gaps, "process", lambda _, frame: press_ctrl_c(frame))
+    with pytest.raises(KeyboardInterrupt):
+        pqiflow.analyze(pqiflow.simulate("steady", duration=1), block=0.1)

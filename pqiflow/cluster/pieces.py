@@ -1,6 +1,7 @@
 """Analyse one piece of a recording, and keep the rows that belong to it."""
 
 import pickle
+import threading
 from dataclasses import dataclass, field
 
 from pqiflow.cluster.cuts import MATCHING_S, Cut
@@ -41,7 +42,7 @@ def analyze_piece(recording: BaseRecording, plan: Plan, cut: Cut) -> Piece:
     kept = {name: _OwnedRows(pipeline.nodes[name], source, cut) for name in plan.outputs}
     notes: list[str] = []
     with noting_warnings(notes, show=False):
-        pipeline.run()
+        pipeline.run(stop=threading.Event())  # so that Ctrl-C gives no partial piece
     frames, unfinished = [], {}
     for name, rows in kept.items():
         if rows.cut_short and cut.stop_sample < recording.length:

@@ -1,5 +1,6 @@
 """One recording on its way through a graph."""
 
+import threading
 from collections.abc import Callable
 
 from streamz import Stream
@@ -39,5 +40,5 @@ class SerialAnalysis(Analysis):
     def run(self, progress: Progress = lambda seconds: None) -> None:
         meter = self.input.map(lambda block: progress(block.data.shape[1] / block.supply.fs))
         with noting_warnings(self.notes, show=False):
-            self._pipeline.run()
+            self._pipeline.run(stop=threading.Event())  # so that Ctrl-C gives no partial result
         meter.destroy()

@@ -3,7 +3,7 @@
 import math
 import threading
 import warnings
-from collections.abc import Mapping
+from collections.abc import Awaitable, Mapping
 from typing import Any
 
 from streamz import Stream
@@ -12,8 +12,9 @@ from pqiflow.errors import PqiflowError, PqiflowWarning
 from pqiflow.frames import Supply, Table
 from pqiflow.graph.file import INPUT, GraphName
 from pqiflow.graph.plan import FrameTypes, Plan, load_plan
-from pqiflow.node import Node, Source, abort, flush, roots_of, run_sources
+from pqiflow.node import Node, Source, abort, flush, run_sources
 from pqiflow.nodes.basic.label import Label
+from pqiflow.streams import roots_of
 
 
 class Pipeline:
@@ -24,6 +25,15 @@ class Pipeline:
     as in `{"node.setting": value}`. `name` tells these results from another pipeline's.
 
     `input` takes `Samples`, `output` gives the result `Table`s, and `nodes` holds each by name.
+
+    >>> import pqiflow
+    >>> pipeline = pqiflow.Pipeline("two-stage", harmonics=25)
+    >>> tables = pipeline.output.filter(lambda table: table.name == "indices").sink_to_list()
+    >>> for block in pqiflow.simulate("steady", duration=1).blocks(0.1):
+    ...     pipeline.input.emit(block)
+    >>> pipeline.flush()
+    >>> sum(table.rows for table in tables)
+    200
     """
 
     def __init__(
@@ -69,7 +79,10 @@ class Pipeline:
         self.output: Stream = _Output(tables)
 
     def run(self, *, duration: float | None = None, stop: threading.Event | None = None) -> None:
-        """Run the sources to their end, for `duration` s or until `stop` is set; then flush."""
+        """Run the sources to their end, for `duration` s or until `stop` is set; then flush.
+
+        Without `stop`, Ctrl-C ends the stream early, and the call then returns as usual.
+        """
         if duration is not None and not 0 < duration < math.inf:
             raise PqiflowError(f"duration is a positive number of seconds, not {duration!r}.")
         roots = self._roots()
@@ -89,9 +102,9 @@ class Pipeline:
             raise
         run_sources(sources, duration_s=duration, stop=stop)
 
-    def flush(self) -> None:
-        """End the stream, so that every node gives up what it still holds."""
-        flush(self.input, *(self.nodes[name] for name in self._plan.sources))
+    def flush(self) -> Awaitable[None] | None:
+        """End the stream, so that every node gives up what it still holds. See `pqiflow.flush`."""
+        return flush(self.input, *(self.nodes[name] for name in self._plan.sources))
 
     def _roots(self) -> list[Stream]:
         outside = (roots_of(self.input) or [self.input]) if self._plan.needs_input else []
