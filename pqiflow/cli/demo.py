@@ -11,8 +11,8 @@ HELP = "watch a simulated supply on the live dashboard"
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.epilog = (
-        "On a terminal the scenario repeats until Ctrl-C. Without one it runs once and prints the "
-        "summary: flat out, unless a dashboard option asks for the page."
+        "In a terminal, the scenario repeats until you press Ctrl-C. Without a terminal, it runs "
+        "once at full speed and prints the summary. A dashboard option makes it run in real time."
     )
     parser.add_argument(
         "scenario",
@@ -32,7 +32,8 @@ def run(args: argparse.Namespace) -> None:
     from pqiflow.sources.simulator import Simulator
 
     endless = args.repeat or sys.stdout.isatty()
-    watched = endless or args.no_browser or args.port is not None or args.host is not None
+    page_options = args.port, args.host, args.token
+    watched = endless or args.no_browser or any(option is not None for option in page_options)
     source = Simulator(
         scenario=args.scenario,
         seed=args.seed,
@@ -44,4 +45,4 @@ def run(args: argparse.Namespace) -> None:
     title = f"Simulated supply: {Path(args.scenario).stem}"
     watch(args, source, title=title, dashboard=watched, inputs=[args.scenario])
     if not watched:
-        print("\nNo terminal, so no dashboard. `pqiflow demo --repeat` shows it.", file=sys.stderr)
+        print("\nThere is no terminal. To see the dashboard, add --repeat.", file=sys.stderr)

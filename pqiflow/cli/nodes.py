@@ -4,6 +4,7 @@ import argparse
 import inspect
 import json
 import shutil
+import sys
 import textwrap
 import warnings
 from typing import TYPE_CHECKING
@@ -16,11 +17,14 @@ from pqiflow.settings import REQUIRED, Setting, describe_type
 if TYPE_CHECKING:
     from pqiflow.node import Node
 
-HELP = "list the node types with their ports and settings"
+HELP = "list the node types, or show the ports and settings of some"
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("types", nargs="*", metavar="TYPE", help="describe only these, in full")
+    parser.add_argument(
+        "--all", action="store_true", help="list every type with its settings, as for a pipe"
+    )
     add_plugin_option(parser)
 
 
@@ -35,12 +39,23 @@ def run(args: argparse.Namespace) -> None:
             found.append(node_class(name))
         except PqiflowError as error:
             warnings.warn(str(error), PqiflowWarning, stacklevel=1)
+    name_width = max(len(node_type.type_name) for node_type in found)
     for role in ("source", "node", "sink"):
-        print(f"{role.upper()}S\n")
-        for node_type in found:
-            if role_of(node_type) == role:
-                print(_describe(node_type, in_full=False), end="\n\n")
+        of_role = [node_type for node_type in found if role_of(node_type) == role]
+        if args.all or not sys.stdout.isatty():
+            texts = [_describe(node_type, in_full=False) for node_type in of_role]
+            print(f"{role.upper()}S", *texts, sep="\n\n", end="\n\n")
+        else:
+            lines = [_one_line(node_type, name_width) for node_type in of_role]
+            print(f"{role.upper()}S", *lines, sep="\n", end="\n\n")
     print("`pqiflow nodes TYPE` tells more of one type and its settings.")
+
+
+def _one_line(node_type: type["Node"], name_width: int) -> str:
+    start = f"  {node_type.type_name:{name_width}}  "
+    summary = inspect.cleandoc(node_type.__doc__ or "").partition("\n\n")[0]
+    room = max(shutil.get_terminal_size().columns - len(start) - 1, 20)
+    return start + textwrap.shorten(summary, room, placeholder=" ...")
 
 
 def _describe(node_type: type["Node"], *, in_full: bool) -> str:
@@ -50,6 +65,8 @@ def _describe(node_type: type["Node"], *, in_full: bool) -> str:
     lines = [f"{node_type.type_name}: {takes} -> {frame_names(node_type.gives, ', ')}"]
     paragraphs = inspect.cleandoc(node_type.__doc__ or "").split("\n\n")
     for paragraph in filter(None, paragraphs if in_full else paragraphs[:1]):
+        if paragraph.startswith(">>>"):
+            break
         lines.append(_wrap(paragraph, "  ", "  "))
     for name, declared in node_type.settings.items():
         details = f" ({_allowed(declared)})" if in_full else ""

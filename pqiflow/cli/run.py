@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from pqiflow.cli.graph_options import add_graph_options, graph_options
+from pqiflow.cli.status import dated_log, log_alarms
 from pqiflow.cli.stopping import stop_on_signal
 from pqiflow.errors import PqiflowError
 
@@ -27,6 +28,7 @@ def run(args: argparse.Namespace) -> None:
     from pqiflow.graph.collecting import noting_warnings
     from pqiflow.graph.pipeline import Pipeline
     from pqiflow.graph.plan import load_plan
+    from pqiflow.sinks._index_check import IndexCheck
     from pqiflow.sinks.summary import Summary
 
     plan = load_plan(**graph_options(args))
@@ -46,11 +48,15 @@ def run(args: argparse.Namespace) -> None:
         if "warnings" in (sink := pipeline.nodes[name]).settings:
             notes += sink.warnings
             sink.warnings = notes  # the list itself, which grows during the run
-    with stop_on_signal() as stop, noting_warnings(notes):
+    indices, alarms = IndexCheck(pipeline.output), pipeline.output.map(log_alarms)
+    with stop_on_signal() as stop, dated_log(), noting_warnings(notes):
         pipeline.run(duration=args.duration, stop=stop)
+    alarms.destroy()
     prints_a_table = any(plan.steps[name].settings.get("path") == "-" for name in plan.sinks)
     for summary in summaries:
         print(summary.text(), file=sys.stderr if prints_a_table else sys.stdout)
+    if plan.outputs:
+        indices.confirm(max(pipeline.nodes[name].health.received_s for name in plan.sources))
 
 
 def _check_paths(plan: "Plan") -> None:

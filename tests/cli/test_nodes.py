@@ -1,4 +1,6 @@
-from pqiflow.graph.registry import built_in_types
+import sys
+
+from pqiflow.graph.registry import built_in_types, type_names
 
 
 def test_every_type_is_listed_with_its_ports_and_settings(cli):
@@ -16,3 +18,11 @@ def test_one_type_is_told_with_its_limits(cli):
 
 def test_a_misspelt_type_gets_the_nearest(cli):
     assert "Did you mean 'windower'?" in cli("nodes", "window").stderr
+
+
+def test_a_terminal_gets_one_line_a_type_unless_it_asks_for_all(cli, monkeypatch):
+    piped = cli("nodes").stdout
+    monkeypatch.setattr(sys.stdout, "isatty", lambda: True)
+    lines = [line for line in cli("nodes").stdout.splitlines() if line.startswith(" ")]
+    assert sorted(line.split()[0] for line in lines) == type_names()
+    assert cli("nodes", "--all").stdout == piped

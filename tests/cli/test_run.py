@@ -2,6 +2,7 @@ import signal
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -80,3 +81,12 @@ def test_a_signal_ends_the_stream_and_leaves_the_file_whole(
     assert table.u_rms.notna().all()
     # Blocks are 0.1 s long, and only a flush brings the rows up to the end of the last.
     assert round(table.time.iloc[-1] * 1000) % 100 in (0, 95, 97, 98)
+
+
+def test_a_run_that_gives_no_index_is_no_success(cli, graph):
+    Path("lost.toml").write_text(
+        "version = 1\nduration_s = 1\ncomponents = [{order = 1, u_rms = 230}]\n"
+        "changes = [{kind = 'gap', end_s = 1}]"
+    )
+    done = cli("run", graph(), "--set", "mains.scenario=lost.toml")
+    assert (done.returncode, "The run gave no index" in done.stderr) == (2, True)
