@@ -3,6 +3,7 @@
 import math
 import numbers
 import os
+import reprlib
 import types
 import typing
 from collections.abc import Sequence
@@ -12,6 +13,9 @@ from typing import Any
 from pqiflow.errors import PqiflowError, nearest_choice
 
 REQUIRED: Any = object()
+
+_SHORT = reprlib.Repr()
+_SHORT.maxstring = _SHORT.maxother = 100
 
 _TYPE_WORDS = {bool: "true or false", int: "a whole number", float: "a number", str: "text"}
 
@@ -32,9 +36,9 @@ class Setting:
         """Return `value` as the declared type, or raise an error that says what is allowed."""
         try:
             value = _convert(value, self.annotation)
-        except TypeError:
+        except (TypeError, OverflowError):
             expected = describe_type(self.annotation)
-            raise PqiflowError(f"{name} must be {expected}, not {value!r}.") from None
+            raise PqiflowError(f"{name} must be {expected}, not {_SHORT.repr(value)}.") from None
         if value is None:
             return None
         for item in value if isinstance(value, list) else [value]:
@@ -60,9 +64,18 @@ def setting(
     maximum: float = math.inf,
     choices: Sequence[Any] = (),
 ) -> Any:
-    """Declare a node's setting: `gain: float = setting(1.0, "factor on every channel")`.
+    """Declare a node's setting: assign what this returns to an annotated class attribute.
 
-    Without a default, the setting must be given.
+    The node then holds the checked value under that name. Without a default, it must be given.
+
+    >>> import pqiflow
+    >>> class Gain(pqiflow.Node):
+    ...     factor: float = pqiflow.setting(1.0, "factor on every channel", minimum=0)
+    >>> Gain(factor=2).factor
+    2.0
+    >>> Gain(name="probe", factor=-1)
+    Traceback (most recent call last):
+    pqiflow.errors.PqiflowError: Node 'probe': factor must be at least 0, not -1.0.
     """
     return Setting(default, description, unit, minimum, maximum, choices)
 

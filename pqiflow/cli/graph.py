@@ -6,7 +6,8 @@ from pathlib import Path
 
 from pqiflow.cli.graph_options import add_graph_options, graph_options
 from pqiflow.errors import PqiflowError
-from pqiflow.graph.file import read_graph_file, read_text, shipped_graphs
+from pqiflow.graph.file import read_graph_file, shipped_graphs
+from pqiflow.toml_files import read_text
 
 HELP = "check a graph and draw it, or list the shipped graphs"
 

@@ -3,10 +3,10 @@
 import argparse
 import datetime
 import runpy
-import tomllib
 from typing import Any
 
 from pqiflow.errors import PqiflowError
+from pqiflow.toml_files import parse_toml
 
 
 def add_graph_options(parser: argparse.ArgumentParser, *, choose_graph: bool = True) -> None:
@@ -72,8 +72,8 @@ def _assignment(text: str) -> tuple[str, Any]:
     if not equals or not key.strip():
         raise argparse.ArgumentTypeError(f"{text!r} is not of the form NODE.SETTING=VALUE")
     try:
-        parsed = tomllib.loads(f"value = {value}")["value"]
-    except tomllib.TOMLDecodeError:
+        parsed = parse_toml(f"value = {value}")["value"]
+    except PqiflowError:
         parsed = value
     # Settings take a clock time as text.
     return key.strip(), value if isinstance(parsed, datetime.date | datetime.time) else parsed

@@ -2,6 +2,7 @@
 
 import argparse
 import math
+import shutil
 import sys
 import time
 from pathlib import Path
@@ -9,6 +10,7 @@ from typing import TYPE_CHECKING
 
 from pqiflow.cli.stopping import interrupt_on_signal
 from pqiflow.errors import PqiflowError
+from pqiflow.toml_files import read_text
 
 if TYPE_CHECKING:
     from pqiflow.simulation.recordings import LazySimulation
@@ -66,10 +68,11 @@ def run(args: argparse.Namespace) -> None:
         args.scenario, duration=args.duration, seed=args.seed, snr_db=args.snr_db, fs=args.fs
     )
     if args.show:
-        print(scenario_path(args.scenario).read_text(encoding="utf-8-sig"), end="")
+        print(*read_text(scenario_path(args.scenario)).splitlines(), sep="\n")
         if not (args.out or args.truth):
             return
     _check_targets(args, scenario_path(args.scenario))
+    _check_room(args, recording)
     with interrupt_on_signal():
         if args.truth:
             _write_truth(recording, args.truth)
@@ -113,6 +116,19 @@ def _check_targets(args: argparse.Namespace, scenario_file: Path) -> None:
     check_distinct(paths, [scenario_file])
     for path in paths:
         check_writable(path)
+
+
+def _check_room(args: argparse.Namespace, recording: "LazySimulation") -> None:
+    """Refuse at once what cannot fit on the disk, even at the two bytes a value of COMTRADE."""
+    rows = dict.fromkeys(args.out, recording.length) | {args.truth or "-": recording.rows}
+    for target in rows.keys() - {"-"}:
+        least_bytes = 2 * rows[target] * len(recording.supply.channels)
+        free_bytes = shutil.disk_usage(Path(target).expanduser().absolute().parent).free
+        if least_bytes > free_bytes:
+            raise PqiflowError(
+                f"{target} would take {least_bytes / 1e9:.3g} GB or more, but the disk has "
+                f"{free_bytes / 1e9:.3g} GB free. Give a shorter --duration."
+            )
 
 
 def _write_truth(recording: "LazySimulation", target: str) -> None:

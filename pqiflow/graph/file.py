@@ -3,20 +3,22 @@
 import functools
 import os
 import re
-import tomllib
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from pqiflow.errors import PqiflowError, nearest_choice
+from pqiflow.toml_files import parse_toml, read_text
 
 DEFAULT_GRAPH = "step-aware"
 INPUT = "input"  # in `inputs`, the graph's own input
 INCLUDE = "graph"  # the type of a node that stands for another graph
 
 _VERSION = 1
-_MAX_BYTES = 4_000_000
 _TOP_KEYS = ("version", "description", "nodes")
+
+# A file is read for each place that includes it.
+_parse_once = functools.lru_cache(maxsize=16)(parse_toml)
 
 GraphName = str | os.PathLike[str]
 
@@ -64,7 +66,7 @@ def find_graph(graph: GraphName, folder: Path = Path()) -> Path:
 
 def read_graph_file(path: Path) -> GraphFile:
     """Read a graph file and check its layout."""
-    document = _parse_toml(read_text(path))
+    document = _parse_once(read_text(path))
     version = document.get("version")
     if version is None:
         raise PqiflowError(f"A graph file starts with the line: version = {_VERSION}")
@@ -80,32 +82,6 @@ def read_graph_file(path: Path) -> GraphFile:
     if not nodes or not isinstance(nodes, dict):
         raise PqiflowError("A graph needs nodes, each in a table of its own: [nodes.NAME]")
     return GraphFile(path, description, {name: _entry(name, nodes[name]) for name in nodes})
-
-
-def read_text(path: Path) -> str:
-    """Return the text of a graph file."""
-    try:
-        with path.open("rb") as file:
-            raw = file.read(_MAX_BYTES + 1)
-        if len(raw) > _MAX_BYTES:
-            raise PqiflowError(f"A graph file holds at most {_MAX_BYTES // 10**6} MB.")
-        # Windows editors and PowerShell add a byte-order mark, or save as UTF-16.
-        utf16 = raw[:2] in (b"\xff\xfe", b"\xfe\xff")
-        return raw.decode("utf-16" if utf16 else "utf-8-sig")
-    except OSError as error:
-        raise PqiflowError(f"The file cannot be read: {error.strerror}.") from error
-    except UnicodeDecodeError:
-        raise PqiflowError("A graph file is TOML text. Save it as UTF-8.") from None
-
-
-@functools.lru_cache(maxsize=16)
-def _parse_toml(text: str) -> dict[str, Any]:
-    try:
-        return tomllib.loads(text)
-    except (ValueError, RecursionError) as error:
-        backslash = re.search(r"hex value|Unescaped", str(error))
-        hint = r" Put a Windows path in single quotes: 'C:\data\a.cfg'." if backslash else ""
-        raise PqiflowError(f"This is not valid TOML: {error}.{hint}") from None
 
 
 def _entry(name: str, table: Any) -> Entry:

@@ -23,7 +23,10 @@ from pqiflow.node import Node
 # Settings that describe the whole analysis, and so go to every node that has them.
 SHARED_SETTINGS = ("harmonics", "u_nominal")
 
-_MAX_NODES = 20_000
+_MOST_NODES = 20_000
+_MOST_CONNECTIONS = 100_000
+_MOST_NESTED_FILES = 16
+_MOST_IN_A_ROW = 100  # a frame passes down a row of nodes by nested calls, which Python limits
 
 FrameTypes = tuple[type[Frame], ...]
 
@@ -109,6 +112,7 @@ def load_plan(
         _apply(steps, {key: value for key, value in shared.items() if value is not None})
         _apply(steps, overrides or {})
         plan = Plan(path, description, {name: steps[name] for name in _flow_order(steps)})
+        _check_routes(plan)
         for name, step in plan.steps.items():
             step.node_type.check_settings(name, step.settings)
             _check_ports(plan, name)
@@ -124,13 +128,16 @@ def _expand(path: Path, including: tuple[Path, ...]) -> tuple[str, Steps]:
     """Return a file's description and nodes, with those of included graphs in their place."""
     if including and path.resolve() in including:
         raise PqiflowError("A graph cannot include itself.")
+    if len(including) >= _MOST_NESTED_FILES:
+        raise PqiflowError(f"Graphs include each other at most {_MOST_NESTED_FILES} levels deep.")
     file = read_graph_file(path)
     groups: dict[str, Steps] = {}  # what each entry stands for
+    nodes = connections = 0
     for name, entry in file.entries.items():
         with blaming(f"Node {name!r}"):
             groups[name] = _members(name, entry, path, including)
-        if sum(map(len, groups.values())) > _MAX_NODES:
-            raise PqiflowError(f"A graph holds at most {_MAX_NODES} nodes.")
+        if (nodes := nodes + len(groups[name])) > _MOST_NODES:
+            raise PqiflowError(f"A graph holds at most {_MOST_NODES} nodes.")
 
     meanings = {name: [name] for group in groups.values() for name in group} | {INPUT: [INPUT]}
     for name, group in groups.items():
@@ -147,10 +154,12 @@ def _expand(path: Path, including: tuple[Path, ...]) -> tuple[str, Steps]:
                 raise PqiflowError(f"Node {name!r}: its input {given!r} gives nothing.")
         if entry.inputs and not any(INPUT in step.inputs for step in groups[name].values()):
             raise PqiflowError(f"Node {name!r} is a source, and takes no inputs.")
-        feeds = [giver for given in entry.inputs or [INPUT] for giver in meanings[given]]
+        named = dict.fromkeys(entry.inputs or [INPUT])
+        feeds = [giver for given in named for giver in meanings[given]]
         for member, step in groups[name].items():
             inputs = [giver for old in step.inputs for giver in (feeds if old == INPUT else [old])]
             steps[member] = replace(step, inputs=tuple(dict.fromkeys(inputs)))
+            _check_connections(connections := connections + len(inputs))
     return file.description, steps
 
 
@@ -178,10 +187,11 @@ def _apply(steps: Steps, changes: Mapping[str, Any]) -> None:
     """Change settings. One node's own setting wins over one that is shared."""
     for key, value in sorted(_dotted(changes, steps), key=lambda change: change[0].count(".")):
         target, _, setting = key.rpartition(".")
-        inside = [step for name, step in steps.items() if f".{name}".startswith(f".{target}.")]
         if target in steps:
             steps[target].settings[setting] = value
-        elif setting in SHARED_SETTINGS and (inside or not target):
+            continue
+        inside = [step for name, step in steps.items() if f".{name}".startswith(f".{target}.")]
+        if setting in SHARED_SETTINGS and (inside or not target):
             for step in inside or steps.values():
                 if setting in step.node_type.settings:
                     step.settings[setting] = value
@@ -244,6 +254,25 @@ def _flow_order(steps: Steps) -> list[str]:
     return list(placed)[1:]
 
 
+def _check_routes(plan: Plan) -> None:
+    """Refuse a graph that is too long, or that multiplies its frames without measure."""
+    length, routes = {INPUT: 0}, {INPUT: 1}
+    for name, step in plan.steps.items():
+        length[name] = 1 + max((length[giver] for giver in step.inputs), default=0)
+        routes[name] = sum(routes[giver] for giver in step.inputs) or 1
+        if length[name] > _MOST_IN_A_ROW:
+            raise PqiflowError(f"A graph has at most {_MOST_IN_A_ROW} nodes in a row.")
+    _check_connections(sum(routes.values()))
+
+
+def _check_connections(count: int) -> None:
+    if count > _MOST_CONNECTIONS:
+        raise PqiflowError(
+            f"A graph has at most {_MOST_CONNECTIONS} connections. "
+            "Each counts once for every route that leads to it."
+        )
+
+
 def _check_ports(plan: Plan, name: str) -> None:
     step = plan.steps[name]
     takes = step.node_type.takes
@@ -276,7 +305,7 @@ def _who_gives(plan: Plan, kinds: FrameTypes, taker: str) -> str:
         if name != taker and any(issubclass(kind, kinds) for kind in plan.gives(name))
     ]
     if givers:
-        return f"Nodes that fit in its inputs: {', '.join(givers)}."
+        return f"Nodes that fit in its inputs: {', '.join(givers[:50])}."
     return "No node of this graph fits; `pqiflow nodes` lists what each type gives."
 
 

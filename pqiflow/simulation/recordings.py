@@ -37,9 +37,9 @@ class LazySimulation(BaseRecording):
         self.scenario = load_scenario(scenario, snr_db=snr_db, fs=fs)
         seed = Setting(0, "", minimum=0, annotation=int).check("seed", seed)
         if duration is None:
-            duration = self.scenario.duration_s
-        if not isinstance(duration, numbers.Real) or not 0.005 <= float(duration) < np.inf:
-            raise PqiflowError(f"duration must be at least 0.005 s and finite, not {duration!r}.")
+            duration = self.scenario.whole_duration_s()
+        if not isinstance(duration, numbers.Real) or not 0.005 <= float(duration) <= 1e12:
+            raise PqiflowError(f"duration must be from 0.005 s to 1e12 s, not {duration!r}.")
         repeats = duration > self.scenario.duration_s
         self.synthesizer: Synthesizer = Synthesizer(self.scenario, seed=seed, loop=repeats)
         self.supply, self.warnings = self.scenario.supply, ()
@@ -63,7 +63,15 @@ class Simulation(Recording):
 
     def __init__(self, source: LazySimulation) -> None:
         self._source = source
-        self._hold(source.supply, source.synthesizer.samples(0, source.length), (), {})
+        try:
+            data = source.synthesizer.samples(0, source.length)
+        except (MemoryError, ValueError):
+            size_gb = 8e-9 * source.length * len(source.supply.channels)
+            raise PqiflowError(
+                f"{source.duration:g} s of this scenario need {size_gb:.3g} GB, more than the "
+                "memory holds. Give a shorter duration, or use the source pq_simulator."
+            ) from None
+        self._hold(source.supply, data, (), {})
 
     def truth(self, time: ArrayLike | None = None) -> "pd.DataFrame":
         """Return the true indices at the instants `time`, by default four a nominal cycle."""
@@ -93,5 +101,13 @@ def simulate(
         seed: the seed of the noise.
         snr_db: the signal-to-noise ratio, instead of the scenario's. `math.inf` gives no noise.
         fs: the sample rate in Hz, instead of the scenario's.
+
+    >>> import pqiflow
+    >>> mains = {"order": 1, "u_rms": 230, "i_rms": 10, "i_deg": -60}
+    >>> recording = pqiflow.simulate({"duration_s": 1, "components": [mains]})
+    >>> recording.u.shape
+    (1, 6400)
+    >>> round(recording.truth(0.5).p.item())
+    1150
     """
     return Simulation(LazySimulation(scenario, duration=duration, seed=seed, snr_db=snr_db, fs=fs))

@@ -3,7 +3,6 @@
 import dataclasses
 import math
 import os
-import tomllib
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from datetime import datetime
@@ -28,9 +27,12 @@ from pqiflow.simulation.parts import (
     Transient,
     key,
 )
+from pqiflow.toml_files import parse_toml, read_text
 
 FORMAT_VERSION = 1
 _MAX_GROWTH = 1e12
+_MOST_PARTS = {"components": 1000, "changes": 10_000}
+_LONGEST_DAYS = 31
 _SHIPPED = Path(__file__).with_name("scenarios")
 _Part = TypeVar("_Part")
 
@@ -94,6 +96,15 @@ class Scenario:
     def rows_of(self, change: ChannelChange) -> list[int]:
         """Return the numbers of the channels that a change names."""
         return channel_rows(change.channels, self.supply.channels)
+
+    def whole_duration_s(self) -> float:
+        """Return `duration_s`, for a run that nothing else will end."""
+        if self.duration_s > _LONGEST_DAYS * 86400:
+            raise PqiflowError(
+                f"The scenario lasts {self.duration_s:g} s, and the limit is {_LONGEST_DAYS} days. "
+                "Lower its duration_s. To go on without end, use repeat."
+            )
+        return self.duration_s
 
     def check(self, part: Span) -> None:
         """Refuse a part that does not fit this supply, or whose truth would be wrong."""
@@ -197,15 +208,10 @@ def build_part(kind: type[_Part], table: Mapping[str, Any]) -> _Part:
 
 
 def _read_toml(name: str) -> dict[str, Any]:
-    try:
-        return tomllib.loads(scenario_path(name).read_text(encoding="utf-8-sig"))
-    except FileNotFoundError:
+    if not os.path.exists(path := scenario_path(name)):  # noqa: PTH110 (Path raises if overlong)
         hint = nearest_choice(name, shipped_scenarios())
-        raise PqiflowError(f"it is neither a file nor a shipped scenario. {hint}") from None
-    except OSError as error:
-        raise PqiflowError(f"cannot read it: {error.strerror}.") from error
-    except ValueError as error:
-        raise PqiflowError(f"it is not a TOML file in UTF-8: {error}.") from error
+        raise PqiflowError(f"it is neither a file nor a shipped scenario. {hint}")
+    return parse_toml(read_text(path))
 
 
 def _parse(table: dict[str, Any]) -> Scenario:
@@ -239,4 +245,6 @@ def _pop_tables(table: dict[str, Any], name: str) -> list[tuple[str, dict[str, A
     entries = table.pop(name, [])
     if not isinstance(entries, list | tuple) or not all(isinstance(e, Mapping) for e in entries):
         raise PqiflowError(f"{name} must be a list of tables, each headed [[{name}]].")
+    if len(entries) > _MOST_PARTS[name]:
+        raise PqiflowError(f"it has {len(entries)} {name}, and the limit is {_MOST_PARTS[name]}.")
     return [(f"{name[:-1]} {number}", dict(entry)) for number, entry in enumerate(entries, 1)]

@@ -13,6 +13,7 @@ from pqiflow.simulation.scenario import Scenario
 
 # Samples are made in fixed runs of this length, so that no value depends on who asks for what.
 _RUN = 4096
+_PHASORS_AT_ONCE = 1 << 21  # bounds the memory of a scenario with very many components
 
 Tone = tuple[int | None, float | None]  # a harmonic's order, or an interharmonic's listed frequency
 _DC: Tone = (0, None)
@@ -56,7 +57,7 @@ class Synthesizer:
     def truth(self, time_s: Floats) -> dict[str, Floats]:
         """Return the indices of the components at these instants, without noise or transients."""
         time_s = np.atleast_1d(np.asarray(time_s, dtype=float))
-        pieces = [self._truth(piece) for piece in np.array_split(time_s, len(time_s) // _RUN + 1)]
+        pieces = [self._truth(piece) for piece in self._split(time_s)]
         return {name: np.concatenate([piece[name] for piece in pieces]) for name in pieces[0]}
 
     def angles(self, tones: list[Tone], time_s: Floats) -> Floats:
@@ -143,7 +144,7 @@ class Synthesizer:
 
     def _render(self, run: int) -> Floats:
         time_s = np.arange(run * _RUN, (run + 1) * _RUN) / self.supply.fs
-        data = self._waves(*self.phasors(time_s), time_s)
+        data = np.hstack([self._waves(*self.phasors(part), part) for part in self._split(time_s)])
         for transient, clock_s in self._parts(Transient, time_s):
             touched = np.zeros((1, len(data), 1))
             touched[0, self.scenario.rows_of(transient)] = 1
@@ -153,6 +154,11 @@ class Synthesizer:
             data += self._noise_rms * noise
         data[:, self._missing(time_s)] = np.nan
         return data
+
+    def _split(self, time_s: Floats) -> list[Floats]:
+        per_instant = len(self.supply.channels) * len(self.scenario.components)
+        size = min(_RUN, _PHASORS_AT_ONCE // per_instant)
+        return np.split(time_s, range(size, len(time_s), size))
 
     def _wired(self, values: Any) -> Any:
         """Drop the zero sequence, which three wires cannot carry. Channels are on axis 1."""

@@ -12,6 +12,7 @@ from pqiflow.settings import setting
 from pqiflow.simulation.parts import Component, Dip, Span, Step
 from pqiflow.simulation.scenario import build_part, load_scenario
 from pqiflow.simulation.synthesis import Synthesizer
+from pqiflow.sources._live.block_length import block_length_s
 
 _LONGEST_WAIT_S = 0.05
 _INJECTED_DURATION_S = {"dip": 0.2, "step": 2.0, "interharmonic": 4.0}
@@ -21,7 +22,7 @@ class Simulator(Source, name="simulator"):
     """Simulate a supply whose indices are known exactly."""
 
     scenario: str | dict = setting("demo", "a shipped scenario's name, or a scenario file's path")
-    realtime: bool = setting(False, "pace the samples by the clock, instead of running flat out")
+    realtime: bool = setting(False, "pace the samples by the clock, instead of at full speed")
     repeat: bool = setting(False, "repeat the scenario without end")
     seed: int = setting(0, "seed of the noise", minimum=0)
     block_s: float = setting(0.1, "length of a block", unit="s", minimum=1e-6, maximum=60)
@@ -30,12 +31,16 @@ class Simulator(Source, name="simulator"):
         self._scenario = load_scenario(self.scenario)
         self._synthesizer = Synthesizer(self._scenario, seed=self.seed, loop=self.repeat)
         self.supply = self._scenario.supply
+        if not (self.repeat or self.realtime):
+            self._scenario.whole_duration_s()
         self._lock = threading.Lock()
         self._next_sample = 0
 
     def blocks(self) -> Iterator[Samples | None]:
-        fs = self.supply.fs
-        size = max(1, round(self.block_s * fs))
+        fs, block_s = self.supply.fs, self.block_s
+        if self.realtime:
+            block_s = block_length_s(self, self.supply.f0, block_s)
+        size = max(1, round(block_s * fs))
         end = None if self.repeat else round(self._scenario.duration_s * fs)
         began = time.monotonic() - self._next_sample / fs
         while (start := self._next_sample) != end:

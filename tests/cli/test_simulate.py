@@ -93,3 +93,15 @@ def test_bad_arguments_write_nothing(cli, own, tmp_path, arguments, message):
     result = cli("simulate", own, *arguments)
     assert (result.returncode, message in result.stderr) == (2, True)
     assert [path.name for path in tmp_path.iterdir()] == [own]
+
+
+@pytest.mark.parametrize(
+    ("option", "target", "name"),
+    [("--out", "a.cfg", "a.dat"), ("--out", "a.csv", "a.csv"), ("--truth", "a.csv", "a.csv")],
+)
+def test_only_an_earlier_output_of_the_same_kind_is_replaced(cli, tmp_path, option, target, name):
+    (tmp_path / name).write_text("t,CH1\n0,1\n")
+    command = ["simulate", "steady", "--duration", 0.1, option, tmp_path / target]
+    assert "earlier-1" in cli(*command).stderr
+    assert "earlier" not in cli(*command, "--seed", 1).stderr.replace(str(tmp_path), "")
+    assert [path.read_text() for path in tmp_path.glob("*.earlier-*")] == ["t,CH1\n0,1\n"]

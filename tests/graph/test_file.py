@@ -34,7 +34,7 @@ def test_a_file_reads_however_an_editor_saves_it(tmp_path, encoding, newline):
         ("version = 1\n[nodes.a]\ntype = 'gaps'\ninput = ['b']", "Did you mean 'inputs'"),
         ("version = 1\n[nodes.a]\ntype = gaps", "line 3"),
         ('version = 1\n[nodes.a]\npath = "C:\\Users\\a.cfg"', "single quotes"),
-        ("version = " + "[" * 5000, "not valid TOML"),
+        ("version = " + "[" * 5000, "nested more than 32"),
     ],
     ids=lambda value: value[:30],
 )
