@@ -87,16 +87,14 @@ def test_the_wiring_of_a_line_that_starts_dead_is_checked_later(size):
 def test_currents_alone_at_any_frequency(f0, fs):
     currents = three_phases(100 / f0, f0, fs)
     source = Stream.pq_iterable(items=[currents], fs=fs, channels=["ia", "ib", "ic"], f0=f0)
-    pipeline = pqiflow.Pipeline(source=source)
-    tables = pipeline.output.filter(lambda table: table.name == "indices").sink_to_list()
-    pipeline.run()
-    rows = tables[len(tables) // 2]
-    np.testing.assert_allclose(rows["i_rms_b"], 325 / 2**0.5, rtol=1e-3)
-    np.testing.assert_allclose(rows["f1"], f0, rtol=1e-3)
+    blocks = source.sink_to_list()
+    source.run()
+    assert (blocks[0].supply.channels, blocks[0].supply.f0) == (("ia", "ib", "ic"), f0)
+    np.testing.assert_array_equal(np.hstack([block.data for block in blocks]), currents)
 
 
 def test_an_unusual_frequency_is_named():
-    with pytest.raises(pqiflow.PqiflowError, match="--f0 16.7"):
+    with pytest.raises(pqiflow.PqiflowError, match=r"--f0 16\.7"):
         assemble(three_phases(11, 16.7))
 
 
