@@ -10,7 +10,7 @@ class Index:
     label: str
     unit: str
     description: str
-    phase: str = ""  # a, b or c for a per-phase column
+    phase: str = ""  # a, b or c for a per-phase column; ab, bc or ca between lines
 
 
 SINGLE_PHASE = {
@@ -73,25 +73,43 @@ ANY_WIRING = {
 IEC_61000 = {
     "thd_u_iec": Index("THD U IEC", "%", "voltage distortion of the subgroups 2 to 40"),
     "thd_i_iec": Index("THD I IEC", "%", "current distortion of the subgroups 2 to 40"),
+    "i_neg": Index("i2", "%", "negative-sequence over positive-sequence current"),
+    "i_zero": Index("i0", "%", "zero-sequence over positive-sequence current"),
+    "u_under": Index("U under", "%", "under-deviation from the nominal voltage"),
+    "u_over": Index("U over", "%", "over-deviation from the nominal voltage"),
+    "u_signal": Index("U signal", "V", "mains signalling voltage"),
+    "f_signal": Index("f signal", "Hz", "carrier frequency of the mains signalling"),
+    "crest_u": Index("Crest U", "", "crest factor of the voltage: its peak over its RMS"),
+    "crest_i": Index("Crest I", "", "crest factor of the current: its peak over its RMS"),
+    "k_factor": Index("K-factor", "", "K-factor of the current, from the subgroups 1 to 40"),
     "pinst": Index("Pinst", "", "instantaneous flicker sensation"),
     "pinst_max": Index("Pinst max", "", "largest instantaneous flicker sensation"),
     "pst": Index("Pst", "", "short-term flicker severity, over 10 min"),
     "plt": Index("Plt", "", "long-term flicker severity, over 2 h"),
     "energy_import": Index("Energy in", "Wh", "active energy imported so far"),
     "energy_export": Index("Energy out", "Wh", "active energy exported so far"),
+    "reactive_energy_import": Index("Reactive in", "varh", "reactive energy so far with Q1 > 0"),
+    "reactive_energy_export": Index("Reactive out", "varh", "reactive energy so far with Q1 < 0"),
     "flagged": Index("Flagged", "", "a dip, swell, interruption or gap touches the interval"),
 }
 
 # The unit of `value` in the `events` table, by kind. Other kinds have their channel's unit.
 EVENT_UNITS = {"dip": "V", "swell": "V", "interruption": "V", "rvc": "V", "gap": "samples"}
 
+_KNOWN = SINGLE_PHASE | THREE_PHASE | ANY_WIRING | IEC_61000
+
 
 def describe(column: str) -> Index:
     """Return what `column` holds. One that a user's own node added is labelled by its name."""
-    known = SINGLE_PHASE | THREE_PHASE | ANY_WIRING | IEC_61000
-    if column in known:
-        return known[column]
-    stem, _, phase = column.rpartition("_")
-    if phase in ("a", "b", "c") and stem in known:
-        return replace(known[stem], label=f"{known[stem].label} {phase}", phase=phase)
+    if column in _KNOWN:
+        return _KNOWN[column]
+    stem, phase = split_phase(column)
+    if stem in _KNOWN:
+        return replace(_KNOWN[stem], label=f"{_KNOWN[stem].label} {phase}", phase=phase)
     return Index(column, "", "")
+
+
+def split_phase(column: str) -> tuple[str, str]:
+    """Return a column's name without its phase, and the phase: `u_rms` and `ab` for `u_rms_ab`."""
+    stem, _, phase = column.rpartition("_")
+    return (stem, phase) if phase in ("a", "b", "c", "ab", "bc", "ca") else (column, "")

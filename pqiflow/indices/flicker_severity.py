@@ -4,6 +4,9 @@ import numpy as np
 
 from pqiflow.frames import Floats
 
+# After a dip, swell or interruption, Pinst takes this long to return to its true value.
+FLICKER_MEMORY_S = 30.0
+
 # Each weight applies to the mean of the levels exceeded for these percentages of the time.
 _PERCENTAGES_OF_WEIGHT = {
     0.0314: [0.1],
@@ -15,7 +18,10 @@ _PERCENTAGES_OF_WEIGHT = {
 
 
 def short_term_severity(pinst: Floats) -> float:
-    """Return Pst for the Pinst values of ten minutes."""
+    """Return Pst for the Pinst values of ten minutes. Those that are NaN are left out."""
+    pinst = pinst[~np.isnan(pinst)]
+    if not len(pinst):
+        return np.nan
     terms = [
         weight * np.percentile(pinst, 100 - np.array(percentages)).mean()
         for weight, percentages in _PERCENTAGES_OF_WEIGHT.items()
@@ -24,5 +30,6 @@ def short_term_severity(pinst: Floats) -> float:
 
 
 def long_term_severity(pst: Floats) -> Floats:
-    """Return Plt for twelve Pst values along the first axis."""
-    return np.cbrt(np.mean(pst**3, axis=0))
+    """Return Plt for twelve Pst values along the first axis. NaN is left out."""
+    counts = np.isfinite(pst).sum(0)
+    return np.cbrt(np.nansum(pst**3, axis=0) / np.where(counts, counts, np.nan))

@@ -9,6 +9,9 @@ from pqiflow.frames import Complexes, Floats
 BAND_KINDS = ("subgroup", "centred-subgroup", "group", "interharmonic-group")
 THD_ORDER = 40
 
+# A fundamental has this many times the power of a line of noise, and this share of the harmonics.
+_LEAST_POWER_OVER_NOISE, _LEAST_SHARE = 30, 0.01
+
 
 def window_cycles(f0: float) -> int:
     """Return the cycles in a window, which is also the number of lines to an order."""
@@ -40,11 +43,24 @@ def band_rms(lines: Complexes, cycles: int) -> Floats:
     return np.sqrt(np.stack(bands, axis=-2))
 
 
-def subgroup_thd(subgroups: Floats) -> Floats:
-    """Return the THD in percent, for subgroups from order 0 along the last axis."""
-    distortion = np.sqrt(np.square(subgroups[..., 2 : THD_ORDER + 1]).sum(-1))
-    fundamental = subgroups[..., 1]
-    return 100 * distortion / np.where(fundamental > 0, fundamental, np.nan)
+def subgroup_ratios(bands: Floats, cycles: int, top_order: int) -> tuple[Floats, Floats]:
+    """Return the THD in percent and the K-factor, for `band_rms` to order 40 or more.
+
+    Both are NaN where no fundamental stands out from the noise, which is measured between the
+    harmonics up to `top_order`.
+    """
+    powers = np.square(bands[..., :2, 1 : THD_ORDER + 1])
+    fundamental, harmonics = powers[..., 0, 0], powers[..., 0, 1:].sum(-1)
+    noise = powers[..., 1, :top_order].mean(-1) / (cycles - 3)
+    least = np.maximum(_LEAST_POWER_OVER_NOISE * noise, _LEAST_SHARE**2 * harmonics)
+    fundamental = np.where(fundamental > least, fundamental, np.nan)
+    heating = powers[..., 0, :] @ np.arange(1.0, THD_ORDER + 1) ** 2
+    return 100 * np.sqrt(harmonics / fundamental), heating / (fundamental + harmonics)
+
+
+def signalling_lines(line: float, cycles: int) -> list[int]:
+    """Return the four lines nearest to a carrier, which lies at `line`, but for a harmonic's."""
+    return [k for k in range(int(line) - 1, int(line) + 3) if k % cycles]
 
 
 def harmonic_phases(lines: Complexes, cycles: int) -> Floats:

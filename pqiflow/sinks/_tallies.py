@@ -7,6 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from pqiflow.frames import Table
+from pqiflow.indices.flicker_severity import FLICKER_MEMORY_S
+from pqiflow.result import selected
 from pqiflow.sinks._events import Event, events_in
 
 _EVENTS_KEPT_A_KIND = 8
@@ -31,7 +33,7 @@ class IndexTally:
             if name not in ("time", "start", "end") and values.dtype.kind == "f"
         ]
         self.least, self.greatest = np.full((2, len(self.columns)), np.nan)
-        self._sums, self._counts = np.zeros((2, len(self.columns)))
+        self._sums, self._squares, self._counts = np.zeros((3, len(self.columns)))
         self.rows = self.flagged = 0
         self.qualities: Counter[int] = Counter()
         self.first_s, self.last_s = math.inf, -math.inf
@@ -43,6 +45,7 @@ class IndexTally:
         self.greatest = np.fmax(self.greatest, np.fmax.reduce(values, axis=1))
         known = ~np.isnan(values)
         self._sums += values.sum(axis=1, where=known)
+        self._squares += np.square(values.clip(-1e100, 1e100)).sum(axis=1, where=known)
         self._counts += known.sum(axis=1)
         self.rows += table.rows
         if "time" in table.columns:
@@ -58,6 +61,39 @@ class IndexTally:
         mean = self._sums / np.where(self._counts > 0, self._counts, np.nan)
         spans = np.column_stack([self.least, mean, self.greatest])
         return dict(zip(self.columns, spans.tolist(), strict=True))
+
+    def mean_square(self, column: str) -> float:
+        """Return the mean of a column's squares."""
+        at = self.columns.index(column)
+        return float(self._squares[at] / self._counts[at]) if self._counts[at] else math.nan
+
+
+class MeterTally:
+    """The rows of one of the standard meter's tables: all of them, and those without a flag."""
+
+    def __init__(self, table: Table) -> None:
+        self.all, self.unflagged = IndexTally(table), IndexTally(table)
+        self.unflagged_s = 0.0  # the time that those rows cover
+        self._last_flag_s = -math.inf
+
+    def add(self, table: Table) -> None:
+        """Take in more rows."""
+        self.all.add(table)
+        flagged, end = table["flagged"], table["end"]
+        last_flag_s = np.maximum.accumulate(np.where(flagged, end, self._last_flag_s))
+        self._last_flag_s = last_flag_s[-1]
+        if flagged.all():
+            return
+        # The flickermeter is still disturbed in the windows that follow a flagged one.
+        settled = end - last_flag_s > FLICKER_MEMORY_S
+        flicker = {
+            name: np.where(settled, values, np.nan)
+            for name, values in table.columns.items()
+            if name.startswith("pinst_max")
+        }
+        sound = Table(table.supply, table.name, {**table.columns, **flicker})
+        self.unflagged.add(selected(sound, ~flagged))
+        self.unflagged_s += float((end - table["start"])[~flagged].sum())
 
 
 class EventTally:

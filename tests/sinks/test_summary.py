@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from streamz import Stream
 
+import pqiflow
 from pqiflow import Supply, Table
 from pqiflow.frames import event_table
 from pqiflow.sinks.summary import Summary
@@ -86,3 +87,41 @@ def test_the_standard_meters_figures_are_stated():
     assert facts["Energy"] == "12.5 kWh imported, 3 Wh exported"
     assert facts["Nominal voltage"] == "229.6 V to neutral, estimated"
     assert [(figure.column, figure.greatest) for figure in section.figures()] == [("pst", 1.2)]
+
+
+def test_a_dip_is_given_in_percent_with_its_class():
+    dips = [
+        (1, 1.5, "dip", "u", 115, 50),
+        (5, 7, "dip", "u", 184, 80),
+        (9, 99, "swell", "u", 276, 120),
+    ]
+    text = " ".join(summarize([event_table(SUPPLY, dips)]).text().split())
+    for words in ("50 % instantaneous sag", "80 % momentary sag", "120 % overvoltage"):
+        assert words in text
+
+
+def test_the_full_band_rms_is_stated_where_the_indices_leave_out_much():
+    table = indices(u_rms=[300.0] * 2, u_rest=[400.0] * 2, i_rms=[10.0] * 2, i_rest=[0.5] * 2)
+    facts = dict(summarize([table]).sections()[0].facts())
+    assert facts["Full-band RMS voltage"].startswith("500 V; the indices leave out 400 V")
+    assert "Full-band RMS current" not in facts
+
+
+@pytest.mark.parametrize(
+    ("seconds", "shown"), [(2, "8 of 200 ms each; 2"), (30, "9 of 3 s each; 1")]
+)
+def test_the_standard_meter_shows_its_own_thd_without_the_flagged_values(seconds, shown):
+    angle = 2 * np.pi * 50 * np.arange(seconds * 1600) / 1600
+    u = 325 * (np.sin(angle) + 0.03 * np.sin(5 * angle))
+    u[1700:2100] *= 0.2
+    pipeline = pqiflow.Pipeline("iec-61000")
+    summary = Summary(pipeline.output)
+    pipeline.input.emit(pqiflow.Recording(u=u, fs=1600).samples())
+    pipeline.flush()
+    (section,) = summary.sections()
+    figures = {figure.column: figure for figure in section.figures()}
+    assert figures["thd_u_iec"][3:] == pytest.approx([3] * 3, abs=0.01)
+    assert figures["u_rms"].least == pytest.approx(229.9, abs=0.1)
+    assert "thd_u" not in figures
+    assert not figures["pinst_max"].greatest > 0.1
+    assert dict(section.facts())["Values shown"] == f"{shown} more flagged and left out"

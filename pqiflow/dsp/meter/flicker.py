@@ -33,10 +33,19 @@ _LOW_PASS_HZ = {50: 35.0, 60: 42.0}
 _REFERENCE_HZ, _REFERENCE_DEPTH = 8.8, 0.0025
 # The filters run at this rate or up to twice it. Under it they stray from their analogue form.
 _LEAST_RATE_HZ = 3200
+# A squared voltage this many times its slow mean is a wild sample, or a line that comes alive.
+_JUMP_RATIO = 16
+# For this long after a jump, a fall by that ratio also starts the meter afresh.
+_DOUBT_AFTER_JUMP_S = 600.0
 
 
-def usual_lamp(volts: float, f0: float) -> int:
-    """Return the lamp that a low-voltage supply feeds, or else the one usual at this frequency."""
+def usual_lamp(volts: float, f0: float, *, three_wire: bool) -> int:
+    """Return the lamp that a low-voltage supply feeds, or else the one usual at this frequency.
+
+    `volts` is the voltage to neutral, or to the star point.
+    """
+    if three_wire and f0 == 50 and volts > 125:  # 230 V between lines feeds lamps between lines
+        return 230
     if 85 <= volts <= 300:
         return 120 if volts < 160 else 230
     return 230 if f0 == 50 else 120
@@ -58,37 +67,52 @@ class FlickerChain:
         analogue = _band_pass(LAMPS[lamp], f0)
         self._sections = signal.zpk2sos(*signal.bilinear_zpk(*analogue, self._rate))
         self._scale = 1 / _reference_peak(f0)
-        self._level_state, self._seen = np.zeros(1), 0
-        self._restart()
+        self._forget(doubt_s=SETTLING_S)
 
     def run(self, steps: Floats) -> tuple[Floats, Floats]:
         """Return the mean and the largest Pinst in each of `steps`, shaped (steps, samples).
 
-        Both are NaN where samples are missing, and for SETTLING_S after the start or a gap.
+        Both are NaN where samples are missing, and for SETTLING_S after the start, a gap or a
+        jump of the voltage.
         """
         averaging = np.full(self._averaged, 1 / self._averaged)
         squares = (np.square(steps).reshape(-1, self._averaged) @ averaging).reshape(len(steps), -1)
-        energy = squares.sum(1)
+        energy = squares.mean(1)
         usable = np.isfinite(energy)
-        if not self._seen:  # there is no level to divide by before the first voltage
-            usable &= np.logical_or.accumulate(usable & (energy > 0))
         mean, peak = np.full((2, len(steps)), np.nan)
         edges = np.flatnonzero(np.diff(usable, prepend=False, append=False))
         for first, stop in edges.reshape(-1, 2).tolist():
             if first > 0:
                 self._restart()
-            pinst = self._sensation(squares[first:stop].ravel()).reshape(stop - first, -1)
-            mean[first:stop], peak[first:stop] = pinst.mean(1), pinst.max(1)
+            while first < stop:
+                if not self._seen:  # there is no level to divide by before the first voltage
+                    alive = np.flatnonzero(energy[first:stop] > 0)
+                    if not len(alive):
+                        break
+                    first += int(alive[0])
+                level = self._level(squares[first:stop], energy[first:stop])
+                done = first + len(level)
+                if len(level):
+                    change = squares[first:done] / np.maximum(level, np.finfo(float).tiny) - 1
+                    pinst = self._sensation(change.ravel()).reshape(len(level), -1)
+                    mean[first:done], peak[first:done] = pinst.mean(1), pinst.max(1)
+                if done < stop:
+                    self._forget(doubt_s=_DOUBT_AFTER_JUMP_S)
+                first = done
         if not usable[-1]:
             self._restart()
         return mean, peak
+
+    def _forget(self, *, doubt_s: float) -> None:
+        self._level_state, self._seen, self._last_level = np.zeros(1), 0, math.nan
+        self._doubted = doubt_s * self._squares_rate
+        self._restart()
 
     def _restart(self) -> None:
         self._age = 0
         self._band_state, self._memory_state = np.zeros((len(self._sections), 2)), np.zeros(1)
 
-    def _sensation(self, squares: Floats) -> Floats:
-        change = self._relative_change(squares)
+    def _sensation(self, change: Floats) -> Floats:
         if self._stuffed > 1:
             change = np.outer(change, self._stuffed * np.eye(self._stuffed)[0]).ravel()
         ages_s = None
@@ -104,16 +128,20 @@ class FlickerChain:
         )
         return pinst if ages_s is None else np.where(ages_s < SETTLING_S, np.nan, pinst)
 
-    def _relative_change(self, squares: Floats) -> Floats:
-        """Return the squared voltage over its slow mean, less 1."""
+    def _level(self, squares: Floats, energy: Floats) -> Floats:
+        """Return the slow mean of the squared voltage, in the steps before the first jump."""
         decay = 1 / (_LEVEL_S * self._squares_rate)
         level, self._level_state = signal.lfilter(
-            [-math.expm1(-decay)], [1, -math.exp(-decay)], squares, zi=self._level_state
+            [-math.expm1(-decay)], [1, -math.exp(-decay)], squares.ravel(), zi=self._level_state
         )
+        seen = self._seen + np.arange(1, squares.size + 1)
         # Dividing by the filter's own step response spares it minutes of settling.
-        level /= -np.expm1(-decay * (self._seen + np.arange(1, len(squares) + 1)))
-        self._seen += len(squares)
-        return squares / np.maximum(level, np.finfo(float).tiny) - 1
+        level = (level / -np.expm1(-decay * seen)).reshape(squares.shape)
+        before = np.append(self._last_level, level[:-1, -1])
+        doubted = seen[:: squares.shape[1]] < self._doubted
+        jumps = (energy > _JUMP_RATIO * before) | (doubted & (_JUMP_RATIO * energy < before))
+        self._seen, self._last_level = int(seen[-1]), level[-1, -1]
+        return level[: jumps.argmax()] if jumps.any() else level
 
 
 def _averaged_samples(fs: float) -> int:

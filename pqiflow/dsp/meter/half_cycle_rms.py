@@ -56,10 +56,13 @@ def half_cycle_rms(
     # Not sorted by `end`, whose last bits depend on where the block begins.
     rows = inside[np.lexsort((fraction[inside], cell[inside]))]
     channel, edges = channel[rows], edges[:, rows]
+    # The trapezoidal rule reads a sample beyond either edge, which must lie inside the record.
+    least, most = record.start - start + 0.5 - edges[0], record.stop - start - 0.51 - edges[1]
+    shifted = edges + np.minimum(np.maximum(least, 0), most)
 
     with np.errstate(invalid="ignore", over="ignore"):
         rms, peak = _cycle_rms(u, channel, edges)
-        others = [_companion_rms(samples, channel, edges) for samples in companions]
+        others = [_companion_rms(samples, channel, shifted) for samples in companions]
     sine_like = (peak > _LEAST_CREST * rms) & (peak < _MOST_CREST * rms)
     values = HalfCycles((start + edges[1] - 0.5) / fs, channel, rms, live[cell[rows]], sine_like)
     return values, np.reshape(others, (len(others), len(rows)))

@@ -10,6 +10,8 @@ from pqiflow.errors import PqiflowError
 from pqiflow.frames import Supply
 
 _LINE_NAMES = {1: (), 2: ("uab",), 3: ("uab", "ubc", "uca")}
+# No instrument gives a sample this large, in volts, amperes or raw counts.
+LARGEST_SAMPLE = 1e12
 
 
 def voltage_names(supply: Supply) -> tuple[str, ...]:
@@ -25,6 +27,11 @@ def current_names(supply: Supply) -> tuple[str, ...]:
 def line_names(supply: Supply) -> tuple[str, ...]:
     """Return the names of the voltages between lines."""
     return _LINE_NAMES[supply.phases] if supply.has_voltage else ()
+
+
+def measured_names(supply: Supply) -> tuple[str, ...]:
+    """Return the supply's channels and then, on three wires, the voltages between lines."""
+    return supply.channels + (line_names(supply) if supply.wiring == "3p3w" else ())
 
 
 def between_lines(phases: NDArray[Any], axis: int = 0) -> NDArray[Any]:

@@ -1,11 +1,14 @@
 """The frame that flows between the IEC 61000 nodes, and the columns that their tables share."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
-from pqiflow.frames import Floats, Frame
+from pqiflow.frames import Floats, Frame, Supply
+from pqiflow.indices.harmonic_groups import subgroup_ratios, window_cycles
+from pqiflow.nodes.meter._channels import measured_names
 
 
 @dataclass(frozen=True, eq=False)
@@ -16,8 +19,9 @@ class Readings(Frame):
     start: Floats
     end: Floats
     columns: dict[str, Floats]
-    bands: Floats  # RMS, shaped (rows, channels, BAND_KINDS, orders from 0)
-    phases: Floats  # of the harmonic lines, shaped (rows, channels, orders from 0)
+    orders: int  # the highest that is listed; `bands` may go further, for the THD
+    bands: Floats  # RMS, shaped (rows, `measured_names`, BAND_KINDS, orders from 0)
+    phases: Floats  # of the harmonic lines, shaped (rows, `measured_names`, orders from 0)
     top_line: NDArray[np.intp]  # the last line under the Nyquist limit
 
 
@@ -33,13 +37,23 @@ def interval_columns(start: Floats, end: Floats) -> dict[str, Floats]:
     return {"time": end, "start": start, "end": end}
 
 
-def phase_columns(name: str, values: Floats) -> dict[str, Floats]:
-    """Return `name` for a single phase, else `name_a`, ... for `values` shaped (phases, rows)."""
-    if len(values) == 1:
-        return {name: values[0]}
-    return {f"{name}_{letter}": row for letter, row in zip("abc", values, strict=False)}
+def phase_columns(name: str, channels: Sequence[str], values: Floats) -> dict[str, Floats]:
+    """Return a column for each channel: `name` for u or i, `name_a` for ua, `name_ab` for uab."""
+    return {
+        f"{name}_{channel[1:]}".rstrip("_"): row
+        for channel, row in zip(channels, values, strict=True)
+    }
 
 
-def worst_and_phase_columns(name: str, values: Floats) -> dict[str, Floats]:
-    """Return the `phase_columns`, with the greatest of them under `name` itself."""
-    return {name: values.max(0)} | phase_columns(name, values)
+def subgroup_columns(supply: Supply, bands: Floats) -> dict[str, Floats]:
+    """Return the IEC THD and the K-factor, for the `bands` of windows or of longer intervals."""
+    top_order = max(1, int(0.4 * supply.fs / supply.f0) - 1)  # safely under the Nyquist limit
+    thd, k_factor = subgroup_ratios(bands, window_cycles(supply.f0), top_order)
+    columns = {}
+    for at, channel in enumerate(measured_names(supply)):
+        if channel != "in":
+            ending = channel[1:] and f"_{channel[1:]}"
+            columns[f"thd_{channel[0]}_iec{ending}"] = thd[:, at]
+            if channel[0] == "i":
+                columns[f"k_factor{ending}"] = k_factor[:, at]
+    return columns

@@ -4,14 +4,19 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pqiflow.dsp.cycle_phasors import cell_length
-from pqiflow.dsp.meter.flicker import LAMPS, SETTLING_S, FlickerChain, step_length, usual_lamp
+from pqiflow.dsp.meter.flicker import LAMPS, FlickerChain, step_length, usual_lamp
 from pqiflow.frames import Floats, Samples, Table
 from pqiflow.indices.aggregation import TEN_MINUTES_S, TWO_HOURS_S, Ticks
 from pqiflow.indices.flicker_severity import long_term_severity, short_term_severity
 from pqiflow.node import Node
 from pqiflow.nodes._held_samples import HeldSamples
-from pqiflow.nodes.meter._readings import interval_columns, worst_and_phase_columns
+from pqiflow.nodes.meter._channels import (
+    LARGEST_SAMPLE,
+    between_lines,
+    check_covered,
+    measured_names,
+)
+from pqiflow.nodes.meter._readings import interval_columns, phase_columns
 from pqiflow.settings import setting
 
 # Small blocks are gathered and large ones cut, for speed alone.
@@ -38,6 +43,8 @@ class Flickermeter(Node, name="flickermeter"):
         self._severities: list[Floats] = []  # the Pst of the running 2 h
 
     def process(self, frame: Samples) -> Iterator[Table]:
+        if not frame.supply.has_voltage:
+            return
         if not self._started:
             self._start(frame)
         self._held.append(frame)
@@ -52,10 +59,10 @@ class Flickermeter(Node, name="flickermeter"):
 
     def _start(self, frame: Samples) -> None:
         supply = self._supply = frame.supply
-        cell_length(supply.fs, supply.f0)  # refuses a rate too low for mains
+        check_covered(supply)
+        self._names = [name for name in measured_names(supply) if name.startswith("u")]
         self._held = HeldSamples(frame, supply.phases)
         self._step, self._next_sample = step_length(supply.fs, supply.f0), frame.start
-        self._settled_s = (frame.start + 2 * self._step) / supply.fs + SETTLING_S
         self._slack_s = 0.5 / supply.fs
         ticks = Ticks(TEN_MINUTES_S, supply.start_time)
         self._interval_start_s = ticks.after(frame.start / supply.fs - self._slack_s)
@@ -67,11 +74,14 @@ class Flickermeter(Node, name="flickermeter"):
             start = self._next_sample
             self._next_sample += steps * self._step
             u = self._held.read(start, self._next_sample).reshape(supply.phases, steps, -1)
+            u[abs(u) > LARGEST_SAMPLE] = np.nan
             if not self._chains:
                 self._build_chains(u[:, :_LEAST_STEPS])
+            if len(self._names) > len(u):
+                u = np.concatenate([u, between_lines(u)])
             means, peaks = np.stack([c.run(row) for c, row in zip(self._chains, u, strict=True)], 1)
             time = (start + self._step * np.arange(1, steps + 1)) / supply.fs
-            yield Table(supply, "pinst", {"time": time} | worst_and_phase_columns("pinst", peaks))
+            yield Table(supply, "pinst", {"time": time} | self._columns("pinst", peaks))
             self._times.append(time)
             self._means.append(means)
             yield from self._close_intervals(time[-1])
@@ -81,10 +91,21 @@ class Flickermeter(Node, name="flickermeter"):
         known = squares[np.isfinite(squares)]
         # The upper quartile, which neither a dead phase nor a short dip moves far.
         measured_v = float(np.sqrt(np.percentile(known, 75))) if len(known) else 0.0
-        self._lamp_v = self.lamp or usual_lamp(self.u_nominal or measured_v, supply.f0)
+        # A u_nominal of 208 V on a line at 120 V is the voltage between lines.
+        star_share = {1: np.nan, 2: 0.5, 3: 3**-0.5}[supply.phases]
+        volts = self.u_nominal or measured_v
+        if abs(measured_v / (star_share * volts or np.nan) - 1) < 0.12:
+            volts *= star_share
+        three_wire = supply.wiring == "3p3w"
+        self._lamp_v = self.lamp or usual_lamp(volts, supply.f0, three_wire=three_wire)
         self._chains = [
-            FlickerChain(fs=supply.fs, f0=supply.f0, lamp=self._lamp_v) for _ in opening
+            FlickerChain(fs=supply.fs, f0=supply.f0, lamp=self._lamp_v) for _ in self._names
         ]
+
+    def _columns(self, name: str, values: Floats) -> dict[str, Floats]:
+        """Return a column for each channel and, under `name`, the worst of those that count."""
+        worst = np.fmax.reduce(values[-self._supply.phases :])
+        return {name: worst} | phase_columns(name, self._names, values)
 
     def _close_intervals(self, reached_s: float) -> Iterator[Table]:
         start_s, end_s = self._interval_start_s, self._interval_start_s + TEN_MINUTES_S
@@ -93,8 +114,7 @@ class Flickermeter(Node, name="flickermeter"):
         time, means = np.concatenate(self._times), np.hstack(self._means)
         later = time > end_s + self._slack_s
         self._times, self._means, self._interval_start_s = [time[later]], [means[:, later]], end_s
-        # The meter's own first seconds are left out. Any other NaN is a gap, and gives NaN.
-        inside = (time > max(start_s + self._slack_s, self._settled_s)) & ~later
+        inside = (time > start_s + self._slack_s) & ~later
         pst = np.array([short_term_severity(channel) for channel in means[:, inside]])
         yield self._table("pst", start_s, end_s, pst)
 
@@ -107,5 +127,5 @@ class Flickermeter(Node, name="flickermeter"):
 
     def _table(self, name: str, start_s: float, end_s: float, severity: Floats) -> Table:
         columns = interval_columns(np.array([start_s]), np.array([end_s]))
-        columns |= worst_and_phase_columns(name, severity[:, None])
+        columns |= self._columns(name, severity[:, None])
         return Table(self._supply, name, columns | {"lamp": np.array([self._lamp_v])})

@@ -6,29 +6,24 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pqiflow.frames import Floats, Frame
-from pqiflow.indices.aggregation import (
-    TEN_MINUTES_S,
-    TWO_HOURS_S,
-    Ticks,
-    aggregation_rule,
-    power_factors,
-)
+from pqiflow.indices.aggregation import TEN_MINUTES_S, TWO_HOURS_S, Averaging, Ticks
 from pqiflow.node import Node
-from pqiflow.nodes.meter._readings import EndOfReadings, Readings
+from pqiflow.nodes.meter._readings import EndOfReadings, Readings, subgroup_columns
 
 _WINDOWS_IN_3_S = 15
 
 
 @dataclass(frozen=True)
 class _Sum:
-    """The running sums of an interval. Those of a single window count 1."""
+    """The running sums of an interval, without what is missing. A single window counts 1."""
 
     start: float
     end: float
     count: int
-    totals: Floats  # of each column, or of its square
+    terms: Floats  # of `Averaging`
     greatest: Floats
     band_squares: Floats
+    band_counts: Floats  # the windows that each channel was measured in
     top_line: int
 
     def __add__(self, later: "_Sum") -> "_Sum":
@@ -36,16 +31,22 @@ class _Sum:
             self.start,
             later.end,
             self.count + later.count,
-            self.totals + later.totals,
-            np.maximum(self.greatest, later.greatest),
+            self.terms + later.terms,
+            np.fmax(self.greatest, later.greatest),
             self.band_squares + later.band_squares,
+            self.band_counts + later.band_counts,
             min(self.top_line, later.top_line),
         )
 
     def as_one(self) -> "_Sum":
         """Return the interval as a single value of a longer one."""
-        totals, band_squares = self.totals / self.count, self.band_squares / self.count
-        return replace(self, count=1, totals=totals, band_squares=band_squares)
+        return replace(
+            self,
+            count=1,
+            terms=self.terms / self.count,
+            band_squares=self.band_squares / self.count,
+            band_counts=self.band_counts / self.count,
+        )
 
 
 class IecAggregator(Node, name="iec_aggregator"):
@@ -55,7 +56,7 @@ class IecAggregator(Node, name="iec_aggregator"):
     gives = (Readings,)
 
     def prepare(self) -> None:
-        self._rules: dict[str, str] = {}
+        self._averaging: Averaging | None = None
         self._short: list[_Sum] = []  # two overlap after a 10 min tick
         self._ten_minutes: _Sum | None = None
         self._two_hours: _Sum | None = None
@@ -68,10 +69,12 @@ class IecAggregator(Node, name="iec_aggregator"):
         yield frame
         if frame.interval:
             return
-        self._rules = self._rules or {name: aggregation_rule(name) for name in frame.columns}
+        self._averaging = self._averaging or Averaging(list(frame.columns))
+        self._orders = frame.orders
         values = np.array(list(frame.columns.values())).T
-        totals = np.where([rule == "rms" for rule in self._rules.values()], values**2, values)
-        rows = frame.start, frame.end, totals, values, frame.bands**2, frame.top_line
+        measured = np.isfinite(frame.bands[:, :, :1, 1:2])
+        bands = np.where(measured, frame.bands**2, 0), measured.astype(float)
+        rows = frame.start, frame.end, self._averaging.terms(values), values, *bands, frame.top_line
         for start, end, *sums in zip(*rows, strict=True):
             yield from self._add(_Sum(start, end, 1, *sums))
 
@@ -109,15 +112,17 @@ class IecAggregator(Node, name="iec_aggregator"):
         return time_s - tick < self._slack_s
 
     def _readings(self, interval: str, sums: _Sum) -> Readings:
-        sums = sums.as_one()
-        by_rule = {"mean": sums.totals, "rms": np.sqrt(abs(sums.totals)), "max": sums.greatest}
-        columns = {
-            name: by_rule[rule][at : at + 1] for at, (name, rule) in enumerate(self._rules.items())
-        }
-        columns |= power_factors(columns) | {"quality": columns["quality"].astype(int)}
-        bands = np.sqrt(sums.band_squares)[None]
+        assert self._averaging is not None
+        counts = np.where(sums.band_counts > 0, sums.band_counts, np.nan)
+        bands = np.sqrt(sums.band_squares / counts)[None]
+        columns = self._averaging.columns(sums.terms[None], sums.greatest[None])
+        columns |= subgroup_columns(self._supply, bands)
         no_phases = np.full_like(bands[:, :, 0], np.nan)
-        start, end, top_line = np.array([sums.start]), np.array([sums.end]), [sums.top_line]
+        start, end, top_line = (
+            np.array([sums.start]),
+            np.array([sums.end]),
+            np.array([sums.top_line]),
+        )
         return Readings(
-            self._supply, interval, start, end, columns, bands, no_phases, np.array(top_line)
+            self._supply, interval, start, end, columns, self._orders, bands, no_phases, top_line
         )

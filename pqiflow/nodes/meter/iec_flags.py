@@ -8,11 +8,14 @@ from streamz import Stream
 
 from pqiflow.errors import PqiflowError
 from pqiflow.frames import Floats, Table
+from pqiflow.indices.aggregation import TWO_HOURS_S
+from pqiflow.indices.flicker_severity import FLICKER_MEMORY_S
 from pqiflow.node import Node
 from pqiflow.settings import setting
 
 # Instants that differ by rounding alone count as equal.
 _ROUNDING_S = 1e-6
+_GAP = 3  # in the column `quality`
 
 
 class IecFlags(Node, name="iec_flags"):
@@ -29,6 +32,7 @@ class IecFlags(Node, name="iec_flags"):
     def prepare(self) -> None:
         self._waiting: list[Table] = []
         self._disturbed = np.empty((2, 0))  # the start and end of each span, in order
+        self._flagged_windows = np.empty(0)  # their starts
         self._judged_until_s = -np.inf
         self._pinst: list[Table] = []
         self._checked = False
@@ -40,7 +44,7 @@ class IecFlags(Node, name="iec_flags"):
             self._waiting.append(frame)
         else:
             yield frame
-            if frame.name == "half_cycles":
+            if frame.name == ("half_cycles" if frame.supply.has_voltage else "half_cycle_currents"):
                 self._note_disturbances(frame)
             elif frame.name == "pinst" and self.flicker:
                 self._pinst.append(frame)
@@ -69,11 +73,12 @@ class IecFlags(Node, name="iec_flags"):
         if len(edges):
             # A value tells of the cycle before its time.
             spans = [time[edges[::2]] - cycle_s, time[edges[1::2] - 1]]
-            self._disturbed = np.hstack([self._disturbed, spans])
+            recent = self._disturbed[1] > time[0] - 2 * TWO_HOURS_S
+            self._disturbed = np.hstack([self._disturbed[:, recent], spans])
         self._judged_until_s = time[-1] - cycle_s
 
     def _wants_pinst(self, table: Table) -> bool:
-        return self.flicker and table.name.endswith("indices")
+        return self.flicker and table.supply.has_voltage and table.name.endswith("indices")
 
     def _is_ready(self, table: Table) -> bool:
         end_s = table["end"][-1]
@@ -82,11 +87,25 @@ class IecFlags(Node, name="iec_flags"):
         return bool(self._judged_until_s >= end_s)
 
     def _completed(self, table: Table) -> Table:
-        start, end = table["start"] + _ROUNDING_S, table["end"] - _ROUNDING_S
         added: dict[str, NDArray] = self._largest_pinst(table) if self._wants_pinst(table) else {}
-        span_starts, span_ends = self._disturbed
-        added["flagged"] = np.searchsorted(span_starts, end) > np.searchsorted(span_ends, start)
+        added["flagged"] = self._flags(table)
         return Table(table.supply, table.name, {**table.columns, **added})
+
+    def _flags(self, table: Table) -> NDArray[np.bool_]:
+        start, end = table["start"], table["end"] - _ROUNDING_S
+        since = start - FLICKER_MEMORY_S if table.name in ("pst", "plt") else start + _ROUNDING_S
+        span_starts, span_ends = self._disturbed
+        flagged = np.searchsorted(span_starts, end) > np.searchsorted(span_ends, since)
+        windows = self._flagged_windows
+        if table.name.endswith("indices"):
+            flagged |= table["quality"] == _GAP
+            if flagged.any():
+                recent = windows[windows > start[0] - 2 * TWO_HOURS_S]
+                self._flagged_windows = np.append(recent, start[flagged])
+        elif "quality" in table.columns:
+            # An aggregate holds the windows that begin in it, and the last may end after it does.
+            flagged |= np.searchsorted(windows, end) > np.searchsorted(windows, start - _ROUNDING_S)
+        return flagged
 
     def _largest_pinst(self, windows: Table) -> dict[str, Floats]:
         while len(self._pinst) > 1 and self._pinst[0]["time"][-1] < windows["start"][0]:

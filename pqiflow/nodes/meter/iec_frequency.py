@@ -11,6 +11,7 @@ from pqiflow.frames import Samples, Table
 from pqiflow.indices.aggregation import Ticks
 from pqiflow.node import Node
 from pqiflow.nodes._held_samples import HeldSamples
+from pqiflow.nodes.meter._channels import check_covered
 from pqiflow.nodes.meter._readings import interval_columns
 
 _INTERVAL_S = 10.0
@@ -28,6 +29,7 @@ class IecFrequency(Node, name="iec_frequency"):
     def process(self, frame: Samples) -> Iterator[Table]:
         if not self._started:
             supply = self._supply = frame.supply
+            check_covered(supply)
             self._held = HeldSamples(frame, supply.phases)
             self._cell = cell_length(supply.fs, supply.f0)
             self._ticks = Ticks(_INTERVAL_S, supply.start_time)
@@ -72,7 +74,7 @@ class IecFrequency(Node, name="iec_frequency"):
     def _table(self) -> Table:
         times = self._start_s, self._end_s
         start, end = (self._in_cells(at) - self._first_cell for at in times)
-        turns = np.nan if self._has_gap else mean_turns(np.concatenate(self._turns), start, end)
+        turns = mean_turns(np.concatenate(self._turns), start, end, has_gap=self._has_gap)
         columns = interval_columns(*np.array(times)[:, None])
         columns["f1"] = np.array([turns * self._supply.fs / self._cell])
         return Table(self._supply, "frequency", columns)

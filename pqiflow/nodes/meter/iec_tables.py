@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from pqiflow.frames import Floats, Table
 from pqiflow.indices.harmonic_groups import BAND_KINDS, highest_lines, window_cycles
 from pqiflow.node import Node
+from pqiflow.nodes.meter._channels import measured_names
 from pqiflow.nodes.meter._readings import EndOfReadings, Readings, interval_columns
 from pqiflow.settings import setting
 
@@ -50,14 +51,14 @@ class IecTables(Node, name="iec_tables"):
 
 
 def _band_columns(frame: Readings, time: Floats, first_kind: int) -> dict[str, NDArray[Any]]:
-    _, channels, _, orders = frame.bands.shape
-    layout = _layout(channels, orders - 1, window_cycles(frame.supply.f0), first_kind)
+    names = measured_names(frame.supply)
+    layout = _layout(len(names), frame.orders, window_cycles(frame.supply.f0), first_kind)
     reading, row = np.nonzero(layout.top_line <= frame.top_line[:, None])
     channel, kind, order = layout.channel[row], layout.kind[row], layout.order[row]
     between = kind != first_kind
     return {
         "time": time[reading],
-        "channel": np.array(frame.supply.channels, dtype=object)[channel],
+        "channel": np.array(names, dtype=object)[channel],
         "kind": np.array(BAND_KINDS, dtype=object)[kind],
         "order": order.astype(float),
         "frequency": (order + 0.5 * between) * frame.columns["f1"][reading],

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pqiflow.dsp.cycle_phasors import cell_length
+from pqiflow.dsp.cycle_phasors import FREQUENCY_RANGE, cell_length
 from pqiflow.dsp.meter.fourier_series import fourier_series, products_without_line
 from pqiflow.dsp.meter.synchronised_windows import (
     MARGIN_CELLS,
@@ -13,19 +13,26 @@ from pqiflow.dsp.meter.synchronised_windows import (
     most_cells,
     window_cells,
 )
-from pqiflow.frames import Floats, Frame, Samples
+from pqiflow.errors import PqiflowError
+from pqiflow.frames import Complexes, Floats, Frame, Samples
 from pqiflow.indices.aggregation import TEN_MINUTES_S, Ticks
 from pqiflow.indices.harmonic_groups import (
     THD_ORDER,
     band_rms,
     harmonic_phases,
-    subgroup_thd,
+    signalling_lines,
     window_cycles,
 )
-from pqiflow.indices.ieee1459 import indices_from_products
 from pqiflow.node import Node
 from pqiflow.nodes._held_samples import HeldSamples
-from pqiflow.nodes.meter._readings import EndOfReadings, Readings, phase_columns
+from pqiflow.nodes.meter._channels import (
+    LARGEST_SAMPLE,
+    between_lines,
+    check_covered,
+    measured_names,
+)
+from pqiflow.nodes.meter._readings import EndOfReadings, Readings
+from pqiflow.nodes.meter._window_columns import Measured, signalling_columns, window_columns
 from pqiflow.settings import setting
 
 # Small blocks are gathered and large ones cut, for speed alone.
@@ -45,6 +52,12 @@ class IecWindows(Node, name="iec_windows"):
     gives = (Readings, EndOfReadings)
 
     harmonics: int = setting(50, "the highest order, capped by the sample rate", minimum=1)
+    u_nominal: float | None = setting(
+        None, "nominal voltage to neutral, for u_under and u_over", unit="V", minimum=1e-9
+    )
+    signalling_hz: float | None = setting(
+        None, "carrier of the mains signalling, for u_signal", unit="Hz", minimum=100, maximum=1e4
+    )
 
     def prepare(self) -> None:
         self._started = False
@@ -66,11 +79,19 @@ class IecWindows(Node, name="iec_windows"):
 
     def _start(self, frame: Samples) -> None:
         supply = self._supply = frame.supply
+        check_covered(supply)
+        if self.signalling_hz and 2 * (self.signalling_hz + 15) > supply.fs:
+            raise PqiflowError(
+                f"signalling_hz is {self.signalling_hz:g} Hz, which {supply.fs:g} samples a second "
+                f"cannot show. Record at {2.5 * self.signalling_hz:g} Hz or more."
+            )
         self._held = HeldSamples(frame, len(supply.channels))
         self._cell, self._cycles = cell_length(supply.fs, supply.f0), window_cycles(supply.f0)
         self._last_turns = self._cell * supply.f0 / supply.fs
         self._reach = most_cells(self._cycles, self._last_turns)
         self._orders = min(self.harmonics, self._cell)
+        carrier_order = (self.signalling_hz or 0) / supply.f0 / (1 - FREQUENCY_RANGE)
+        self._lines = self._cycles * (max(self._orders, THD_ORDER, int(carrier_order) + 1) + 1)
         self._ticks = Ticks(TEN_MINUTES_S, supply.start_time)
         self._next_start = float(frame.start)
         self._started = True
@@ -113,27 +134,34 @@ class IecWindows(Node, name="iec_windows"):
         supply, cycles = self._supply, self._cycles
         start, length, synchronised = (np.array(values) for values in zip(*windows, strict=True))
         top_line = (length.round().astype(np.intp) - 1) // 2
-        banded = cycles * (max(self._orders, THD_ORDER) + 1)
-        lines, distortion = np.zeros((len(windows), len(supply.channels), banded), complex), []
-        for row, part, period in zip(lines, parts, length, strict=True):
-            series = fourier_series(part, period)[:, :banded]
-            row[:, : series.shape[1]] = series
-            distortion.append(products_without_line(part, period, cycles, series[:, cycles]))
+        each = [self._measure(part, period) for part, period in zip(parts, length, strict=True)]
+        lines, distortion, peaks = map(np.array, zip(*each, strict=True))
         bands, phases = band_rms(lines, cycles), harmonic_phases(lines, cycles)
 
-        fundamental = lines[..., cycles]
-        columns = indices_from_products(fundamental, np.array(distortion), supply.wiring)
-        thd = subgroup_thd(bands[:, :, 0]).T
-        columns |= phase_columns("thd_u_iec", thd[: supply.phases])
-        if supply.has_current:
-            columns |= phase_columns("thd_i_iec", thd[supply.phases : 2 * supply.phases])
-        missing = np.isnan(fundamental)
+        measured = Measured(lines[..., cycles], distortion, peaks, bands)
+        columns = window_columns(supply, measured, self.u_nominal)
+        if self.signalling_hz and supply.has_voltage:
+            near = [signalling_lines(self.signalling_hz * n / supply.fs, cycles) for n in length]
+            rms = [np.linalg.norm(row[:, at], axis=1) for row, at in zip(lines, near, strict=True)]
+            columns |= signalling_columns(supply, np.array(rms), self.signalling_hz)
+        missing = np.isnan(measured.fundamental)
         counted = synchronised & ~missing[:, : supply.phases].all(1)
         columns["f1"] = np.where(counted, cycles * supply.fs / length, np.nan)
         quality = np.where(synchronised, _SYNCHRONISED, _FREE_RUNNING)
         columns["quality"] = np.where(missing.any(1), _GAP, quality)
-        orders = slice(self._orders + 1)
         times = start / supply.fs, (start + length) / supply.fs
-        return Readings(
-            supply, "", *times, columns, bands[..., orders], phases[..., orders], top_line
-        )
+        return Readings(supply, "", *times, columns, self._orders, bands, phases, top_line)
+
+    def _measure(self, samples: Floats, period: float) -> tuple[Complexes, Floats, Floats]:
+        """Return a window's lines, its products without the fundamental, and its peaks."""
+        supply, cycles = self._supply, self._cycles
+        peaks = abs(samples).max(1)
+        if (wild := peaks > LARGEST_SAMPLE).any():
+            samples = np.where(wild[:, None], np.nan, samples)
+        lines = np.zeros((len(measured_names(supply)), self._lines), complex)
+        series = fourier_series(samples, period)[:, : self._lines]
+        lines[: len(series), : series.shape[1]] = series
+        if len(lines) > len(series):
+            lines[len(series) :] = between_lines(lines[:3])
+            peaks = np.append(peaks, abs(between_lines(samples[:3])).max(1))
+        return lines, products_without_line(samples, period, cycles, series[:, cycles]), peaks

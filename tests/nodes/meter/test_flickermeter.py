@@ -4,7 +4,11 @@ from streamz import Stream
 
 from benchmarks.flicker_conformance import error_percent, points
 from pqiflow import PqiflowError, Samples, Supply, flush
-from pqiflow.indices.flicker_severity import long_term_severity, short_term_severity
+from pqiflow.indices.flicker_severity import (
+    FLICKER_MEMORY_S,
+    long_term_severity,
+    short_term_severity,
+)
 from pqiflow.nodes.meter.flickermeter import Flickermeter
 from pqiflow.result import build_result
 
@@ -51,13 +55,13 @@ def test_a_steady_voltage_does_not_flicker_at_the_start_or_after_a_gap():
     assert pinst.max() < 1e-3
 
 
-def test_phases_are_measured_apart_and_a_gap_voids_only_its_own_pst():
+def test_phases_are_measured_apart_and_a_gap_leaves_the_rest_of_the_ten_minutes():
     u = np.array([flickering(600, percent=percent) for percent in (0.25, 0.5, 0.25)])
     u[2, 100_000] = np.nan
     (pst,) = run(u)["pst"].itertuples()
     # A constant Pinst, 3 % under its peak, times the sum of the weights.
     assert (pst.pst_a, pst.pst_b) == pytest.approx(np.sqrt(0.5096) * np.array([1, 2]), rel=0.015)
-    assert np.isnan([pst.pst_c, pst.pst]).all()
+    assert (pst.pst_c, pst.pst) == pytest.approx((pst.pst_a, pst.pst_b), rel=1e-3)
 
 
 def test_less_than_ten_minutes_give_no_pst():
@@ -78,6 +82,27 @@ def test_less_than_ten_minutes_give_no_pst():
 def test_the_lamp_suits_the_supply_unless_chosen(volts, f0, settings, lamp):
     u = flickering(4, hz=f0, volts=volts, percent={230: 0.25, 120: 0.321}[lamp])
     assert run(u, f0=f0, **settings)["pinst"].pinst.max() == pytest.approx(1, abs=0.02)
+
+
+def test_a_120_208_volt_system_gets_the_120_volt_lamp_by_either_voltage():
+    u = np.tile(flickering(4, hz=60, volts=120, percent=0.321), (3, 1))
+    for volts in (120, 208):
+        assert run(u, f0=60, u_nominal=volts)["pinst"].pinst.max() == pytest.approx(1, abs=0.02)
+
+
+@pytest.mark.parametrize("sample", [6e3, 1e9, 1e30, 1e300])
+@pytest.mark.parametrize("at", [0, 2003])
+def test_a_wild_sample_is_soon_forgotten(sample, at):
+    u = flickering(12)
+    u[at] = sample
+    assert run(u)["pinst"].pinst[10:].max() == pytest.approx(1, abs=0.02)
+
+
+@pytest.mark.parametrize(("level", "seconds"), [(0, 0.5), (0, 70), (1e-3, 200), (0.26, 200)])
+def test_an_outage_is_forgotten_within_the_time_that_is_flagged(level, seconds):
+    u = flickering(100 + seconds + 45, percent=0)
+    u[100 * 400 : round((100 + seconds) * 400)] *= level
+    assert run(u)["pinst"].pinst[100 + seconds + FLICKER_MEMORY_S :].max() < 0.03
 
 
 def test_a_dead_line_has_no_flicker_value():

@@ -11,6 +11,8 @@ import pqiflow
 from benchmarks.iec_accuracy import peer_differences, worst_errors
 from pqiflow import PqiflowError, Recording, Samples, Supply
 
+pytestmark = pytest.mark.filterwarnings("ignore:The nominal frequency is")
+
 
 def clock(seconds, fs):
     return np.arange(round(seconds * fs)) / fs
@@ -129,15 +131,18 @@ def test_a_dip_flags_its_windows_and_every_interval_that_holds_one():
     assert list(tables["frequency"].f1) == pytest.approx([50, 50], abs=1e-3)
 
 
-def test_a_gap_voids_its_intervals_and_no_others():
+def test_a_gap_voids_its_window_and_longer_intervals_use_the_rest():
     time = clock(20, 1600)
     u = sine(time, 230, 50)
     u[round(4.1 * 1600)] = np.nan
     result = meter(u, u / 23, fs=1600)
     void = result.indices[result.indices.u_rms.isna()]
     assert (list(void.start.round(1)), list(void.quality)) == ([4], [3])
-    assert list(result.tables["indices_3s"].p.isna()) == [False, True] + 4 * [False]
-    assert list(result.tables["frequency"].f1.isna()) == [True, False]
+    short, frequency = result.tables["indices_3s"], result.tables["frequency"]
+    assert list(short.flagged) == [False, True] + 4 * [False]
+    assert short.p.to_numpy() == pytest.approx(2300, rel=1e-5)
+    assert list(frequency.flagged) == [True, False]
+    assert list(frequency.f1) == pytest.approx([50, 50], abs=1e-4)
     assert result.indices.energy_import.iloc[-1] == pytest.approx(2300 * 19.8 / 3600, rel=1e-4)
     assert list(result.events.kind) == ["gap"]
 

@@ -23,8 +23,8 @@ def mains(seconds, *changes, phases=3, fs=FS, hz=50.0):
     return u
 
 
-def run(u, *, fs=FS, f0=50, block=None, first=0, **settings):
-    wiring = {1: "1p2w", 2: "1p3w", 3: "3p4w"}[len(u)]
+def run(u, *, fs=FS, f0=50, block=None, first=0, wiring=None, **settings):
+    wiring = wiring or {1: "1p2w", 2: "1p3w", 3: "3p4w"}[len(u)]
     supply, samples = Supply(fs=fs, f0=f0, wiring=wiring, has_current=False), Stream()
     frames = VoltageEvents(samples, **{"u_nominal": 230} | settings).sink_to_list()
     block = block or u.shape[1]
@@ -159,6 +159,60 @@ def test_a_nominal_voltage_that_the_signal_contradicts_gives_a_warning():
 def test_voltages_between_lines():
     (dip,) = events(mains(2, (1, 1.2, 0, "ab")), u_nominal=398.4, line_to_line=True)
     assert (dip.channel, dip.value) == ("uab", 0)
+
+
+@pytest.mark.parametrize("u_nominal", [230, None])
+@pytest.mark.parametrize("level", [0.87, 0.5])
+def test_three_wires_are_judged_between_the_lines(level, u_nominal):
+    u, fault = mains(3), slice(FS, 2 * FS)
+    middle = u[1:, fault].mean(0)
+    u[1:, fault] = middle + level * (u[1:, fault] - middle)  # scales Ubc alone
+    tables = run(u, wiring="3p3w", u_nominal=u_nominal, half_cycles=True)
+    (dip,) = tables["events"].itertuples()
+    assert (dip.channel, dip.percent) == ("ubc", pytest.approx(100 * level, abs=0.05))
+    assert dip.value == pytest.approx(level * 230 * np.sqrt(3), rel=1e-3)
+    first = tables["half_cycles"].groupby("channel").rms.first()
+    assert list(first[["ua", "uab"]]) == pytest.approx([230, 398.4], rel=1e-3)
+    assert u_nominal or list(tables["nominal"].u_nominal) == [230]
+
+
+@pytest.mark.parametrize("hz", [42.5, 50, 57.5])
+def test_an_interruption_of_one_cycle_is_found(hz):
+    starts = np.arange(20, 120, 11) / hz
+    u = mains(3, *[(start, start + 1 / hz, 0, "a") for start in starts], hz=hz, phases=1)
+    assert kinds(u).count("interruption") == len(starts)
+
+
+@pytest.mark.parametrize("sample", [2e3, 6e3, 1e30, 1e300])
+@pytest.mark.parametrize("at", [40, FS + 7])
+@pytest.mark.parametrize("phases", [1, 2, 3])
+def test_a_wild_sample_does_not_move_the_estimated_nominal_voltage(sample, at, phases):
+    u = mains(3, (2.5, 2.6, 0.5, "a"), phases=phases)
+    u[:, at] = sample
+    tables = run(u, u_nominal=None)
+    assert list(tables["nominal"].u_nominal) == [230]
+    assert list(tables["events"].query("kind == 'dip'").percent) == pytest.approx([50], abs=0.1)
+
+
+def test_a_voltage_of_narrow_pulses_has_a_nominal_voltage_too():
+    u = mains(2, phases=1)
+    u = np.where(abs(u) > 0.95 * u.max(), 600 * np.sign(u), 0)
+    assert list(run(u, u_nominal=None)["nominal"].u_nominal) == pytest.approx([u.std()], rel=0.03)
+
+
+def test_the_other_phases_are_still_judged_when_one_stays_missing():
+    u = mains(9, (1, 9, np.nan, "b"), (3, 3.2, 0.5, "a"), (6, 9, 0.95, "c"))
+    found = [(event.kind, event.channel, round(event.percent)) for event in events(u)]
+    assert found == [("dip", "ua", 50), ("rvc", "uc", 5)]
+
+
+@pytest.mark.parametrize("f0", [10, 16.7, 400, 1000])
+def test_any_nominal_frequency(f0):
+    dip_s = max(0.1, 8 / f0)
+    u = mains(9, (2, 2 + dip_s, 0.6, "a"), (6, 9, 0.95, "a"), phases=1, fs=24 * f0, hz=1.01 * f0)
+    dip, change = events(u, fs=24 * f0, f0=f0, u_nominal=None, block=500)
+    assert (dip.percent, change.percent) == pytest.approx((60, 5), abs=0.2)
+    assert dip.end - dip.start == pytest.approx(dip_s, abs=1.5 / f0)
 
 
 def eventful(seed):
