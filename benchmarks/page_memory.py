@@ -1,6 +1,6 @@
 """Stream an hour of signal, sped up, to the dashboard with a browser attached, and watch memory.
 
-    python -m benchmarks.soak [--minutes 60] [--speed 15]
+    python -m benchmarks.page_memory [--minutes 60] [--speed 15]
 
 The page shows the whole run, which is its heaviest view. Its memory is read after a garbage
 collection. Needs Chromium on the path.
@@ -70,7 +70,7 @@ def main(minutes: float = 60, speed: float = 15) -> None:
     """Print the memory at twelve points of the run, and its growth."""
     chromium = shutil.which("chromium") or shutil.which("chromium-browser")
     if chromium is None:
-        print("The soak needs Chromium on the path.", file=sys.stderr)
+        print("This needs Chromium on the path.", file=sys.stderr)
         return
     context = multiprocessing.get_context("spawn")
     child, parent = context.Pipe()

@@ -1,0 +1,1 @@
+"""A simulated day through `pqiflow live`, with faults, kills and restarts."""
