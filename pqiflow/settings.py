@@ -14,6 +14,8 @@ from pqiflow.errors import PqiflowError, nearest_choice
 
 REQUIRED: Any = object()
 
+_LONGEST_LIST = 100_000
+
 _SHORT = reprlib.Repr()
 _SHORT.maxstring = _SHORT.maxother = 100
 
@@ -34,6 +36,8 @@ class Setting:
 
     def check(self, name: str, value: Any) -> Any:
         """Return `value` as the declared type, or raise an error that says what is allowed."""
+        if isinstance(value, list) and len(value) > _LONGEST_LIST:
+            raise PqiflowError(f"{name} has {len(value)} items, and the limit is {_LONGEST_LIST}.")
         try:
             value = _convert(value, self.annotation)
         except (TypeError, OverflowError):
@@ -46,7 +50,7 @@ class Setting:
                 hint = nearest_choice(item, map(str, self.choices))
                 raise PqiflowError(f"{name} cannot be {item!r}. {hint}")
             if isinstance(item, int | float) and not self.minimum <= item <= self.maximum:
-                raise PqiflowError(f"{name} must be {self._range()}, not {item!r}.")
+                raise PqiflowError(f"{name} must be {self._range()}, not {_SHORT.repr(item)}.")
         return value
 
     def _range(self) -> str:

@@ -17,7 +17,7 @@ INCLUDE = "graph"  # the type of a node that stands for another graph
 _VERSION = 1
 _TOP_KEYS = ("version", "description", "nodes")
 
-# A file is read for each place that includes it.
+# A batch of short recordings loads the same graph again and again.
 _parse_once = functools.lru_cache(maxsize=16)(parse_toml)
 
 GraphName = str | os.PathLike[str]

@@ -108,7 +108,11 @@ def load_plan(
     path = graph.path if isinstance(graph, Plan) else find_graph(graph)
     shared = {"harmonics": harmonics, "u_nominal": u_nominal}
     with blaming(path.name):
-        description, steps = _copy(graph) if isinstance(graph, Plan) else _expand(path, ())
+        description, steps = (
+            (graph.description, _copy(graph.steps))
+            if isinstance(graph, Plan)
+            else _expand(path, (), {})
+        )
         _apply(steps, {key: value for key, value in shared.items() if value is not None})
         _apply(steps, overrides or {})
         plan = Plan(path, description, {name: steps[name] for name in _flow_order(steps)})
@@ -119,13 +123,15 @@ def load_plan(
     return plan
 
 
-def _copy(plan: Plan) -> tuple[str, Steps]:
-    steps = {name: replace(step, settings=dict(step.settings)) for name, step in plan.steps.items()}
-    return plan.description, steps
+def _copy(steps: Steps) -> Steps:
+    return {name: replace(step, settings=dict(step.settings)) for name, step in steps.items()}
 
 
-def _expand(path: Path, including: tuple[Path, ...]) -> tuple[str, Steps]:
-    """Return a file's description and nodes, with those of included graphs in their place."""
+def _expand(path: Path, including: tuple[Path, ...], known: dict[Path, Steps]) -> tuple[str, Steps]:
+    """Return a file's description and nodes, with those of included graphs in their place.
+
+    `known` keeps the nodes of each included file, which is then read only once.
+    """
     if including and path.resolve() in including:
         raise PqiflowError("A graph cannot include itself.")
     if len(including) >= _MOST_NESTED_FILES:
@@ -135,7 +141,7 @@ def _expand(path: Path, including: tuple[Path, ...]) -> tuple[str, Steps]:
     nodes = connections = 0
     for name, entry in file.entries.items():
         with blaming(f"Node {name!r}"):
-            groups[name] = _members(name, entry, path, including)
+            groups[name] = _members(name, entry, path, including, known)
         if (nodes := nodes + len(groups[name])) > _MOST_NODES:
             raise PqiflowError(f"A graph holds at most {_MOST_NODES} nodes.")
 
@@ -163,7 +169,9 @@ def _expand(path: Path, including: tuple[Path, ...]) -> tuple[str, Steps]:
     return file.description, steps
 
 
-def _members(name: str, entry: Entry, path: Path, including: tuple[Path, ...]) -> Steps:
+def _members(
+    name: str, entry: Entry, path: Path, including: tuple[Path, ...], known: dict[Path, Steps]
+) -> Steps:
     """Return the nodes that one entry stands for. `INPUT` marks where its inputs go."""
     if entry.type_name != INCLUDE:
         node_type = node_class(entry.type_name)
@@ -172,8 +180,10 @@ def _members(name: str, entry: Entry, path: Path, including: tuple[Path, ...]) -
     if "graph" not in settings:
         raise PqiflowError(f'say which graph it includes, like graph = "{DEFAULT_GRAPH}".')
     inner_path = find_graph(settings.pop("graph"), path.parent)
-    with blaming(inner_path.name):
-        _, steps = _expand(inner_path, (*including, path.resolve()))
+    if (key := inner_path.parent.resolve() / inner_path.name) not in known:
+        with blaming(inner_path.name):
+            _, known[key] = _expand(inner_path, (*including, path.resolve()), known)
+    steps = _copy(known[key])
     _apply(steps, settings)
     return {
         f"{name}.{inner}": replace(
@@ -240,8 +250,9 @@ def _flow_order(steps: Steps) -> list[str]:
         graphlib.TopologicalSorter({name: step.inputs for name, step in steps.items()}).prepare()
     except graphlib.CycleError as error:
         cycle = error.args[1]
+        route = " -> ".join(cycle[:50]) + " -> ..." * (len(cycle) > 50)
         raise PqiflowError(
-            f"Node {cycle[0]!r} feeds itself: {' -> '.join(cycle)}. Remove one of these inputs."
+            f"Node {cycle[0]!r} feeds itself: {route}. Remove one of these inputs."
         ) from None
     placed = {INPUT: None}
     pending = list(reversed(steps))

@@ -56,7 +56,7 @@ class Span:
 class Component(Span):
     """DC (order 0), a harmonic that follows the fundamental, or a tone of its own frequency."""
 
-    order: int | None = key(None, minimum=0)
+    order: int | None = key(None, minimum=0, maximum=1e6)
     frequency_hz: float | None = key(None, minimum=0.001)
     u_rms: float | list[float] = key(0.0)
     u_deg: float | list[float] = key(0.0)
