@@ -3,6 +3,7 @@
 import argparse
 from pathlib import Path
 
+from pqiflow.cli.capture_options import add_capture_options
 from pqiflow.cli.graph_options import add_graph_options
 from pqiflow.cli.options import add_join_option, add_reading_options
 from pqiflow.cli.outputs import add_output_options
@@ -26,6 +27,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         metavar="NAMES",
         help="the trends that an .html report draws, such as u_rms,thd_i; p_abc is p in each phase",
     )
+    add_capture_options(parser)
     add_reading_options(parser)
     add_graph_options(parser)
     group = parser.add_argument_group("many or long recordings")

@@ -2,13 +2,13 @@
 
 import glob
 import os
-import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
 from pqiflow.errors import PqiflowError
+from pqiflow.formats.companions import group_companions, without_gz
 from pqiflow.formats.safe_files import check_distinct, check_writable
 from pqiflow.graph.outputs import Output, check_outputs
 
@@ -22,23 +22,7 @@ def find_inputs(arguments: Sequence[str]) -> list[Path]:
         matches = [] if os.path.lexists(argument) else sorted(glob.glob(argument))  # noqa: PTH207
         for path in matches or [argument]:
             found.setdefault(os.path.normcase(os.path.realpath(path)), Path(path))
-    recordings: dict[object, Path] = {}
-    for path in sorted(found.values(), key=lambda path: path.suffix.lower() != ".cfg"):
-        recordings.setdefault(_recording_of(path), path)
-    kept = set(recordings.values())
-    return [path for path in found.values() if path in kept]
-
-
-def _recording_of(path: Path) -> object:
-    """Return what the files of one COMTRADE record, or of one PSCAD run, have in common."""
-    suffix = path.suffix.lower()
-    if suffix in (".cfg", ".dat"):
-        return path.with_suffix(""), ".cfg"
-    if suffix in (".out", ".inf"):
-        run = path.with_name(re.sub(r"_\d\d+$", "", path.stem) if suffix == ".out" else path.stem)
-        if any(Path(f"{run}{ending}").is_file() for ending in (".inf", ".INF")):
-            return run, ".inf"
-    return path
+    return [group[0] for group in group_companions(found.values(), Path.is_file)]
 
 
 def plan_outputs(given: Sequence[str], names: Sequence[str], several: bool) -> list[list[Output]]:
@@ -73,7 +57,7 @@ def _target(pattern: str, name: str, several: bool) -> str:
 
 def distinct_names(paths: Sequence[Path]) -> list[str]:
     """Return each file's stem, with its suffix and folders added where two would be the same."""
-    choices = [_names_for(path) for path in paths]
+    choices = [_names_for(without_gz(path)) for path in paths]
     names = [own.pop(0) for own in choices]
     while True:
         counts = Counter(name.casefold() for name in names)

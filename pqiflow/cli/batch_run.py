@@ -8,22 +8,20 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from pqiflow.api import new_batch
 from pqiflow.cli.batch_files import check_targets, distinct_names, find_inputs, plan_outputs
+from pqiflow.cli.capture_options import attach_capture, capture_settings
 from pqiflow.cli.graph_options import graph_options
 from pqiflow.cli.messages import BAD_INPUT, print_error, show_warning
 from pqiflow.cli.options import reading_options
 from pqiflow.errors import ClusterLost, PqiflowError
 from pqiflow.formats.safe_files import explaining_failure
 from pqiflow.formats.selection import Selection, select
-from pqiflow.frames import Table
 from pqiflow.graph.analysis import Analysis, Progress
 from pqiflow.graph.checkpoint import Checkpoint, describe_files
 from pqiflow.graph.outputs import Output, attach_outputs
 from pqiflow.graph.plan import load_plan
-from pqiflow.node import Sink
+from pqiflow.sinks._index_check import IndexCheck
 from pqiflow.sinks.summary import Summary
 
 _CHECKPOINT_FOLDER = ".pqiflow-checkpoint"
@@ -58,26 +56,6 @@ class _Job:
         return {}
 
 
-class _IndexWatch(Sink):
-    """Notices a table of indices that stays without a single value."""
-
-    def prepare(self) -> None:
-        self._has_table = self._has_value = False
-
-    def process(self, frame: Table) -> None:
-        if frame.name == "indices" and not self._has_value:
-            self._has_table = True
-            self._has_value = any(
-                values.dtype.kind == "f" and np.isfinite(values).any()
-                for name, values in frame.columns.items()
-                if name not in ("time", "start", "end")
-            )
-
-    @property
-    def has_no_index(self) -> bool:
-        return self._has_table and not self._has_value
-
-
 class BatchRun:
     """One `pqiflow analyze` command."""
 
@@ -95,7 +73,12 @@ class BatchRun:
             jobs=args.jobs,
             scheduler=args.scheduler,
             checkpoint_folder=args.checkpoint or _default_checkpoint(outputs[0]),
-            checkpoint_key=(args.out, args.trends, describe_files(args.plugin)),
+            checkpoint_key=(
+                args.out,
+                args.trends,
+                capture_settings(args),
+                describe_files(args.plugin),
+            ),
         )
         self._jobs: list[_Job] = []
         self._add(map(select, groups), names, outputs)
@@ -175,8 +158,9 @@ class BatchRun:
         for path in map(Path, job.written):
             with explaining_failure(path):
                 path.parent.mkdir(parents=True, exist_ok=True)
-        watch = _IndexWatch(analysis.output)
+        index_check = IndexCheck(analysis.output)
         summary = Summary(analysis.output)
+        capture = attach_capture(analysis, self._args, prefix=job.name)
         sinks = attach_outputs(
             analysis,
             job.outputs,
@@ -198,10 +182,15 @@ class BatchRun:
         outcome = {
             "summary": summary.text(),
             "notes": analysis.notes,
-            "has_no_index": watch.has_no_index,
+            "captured": capture and capture._outcome(),
             "written": job.written,
             "files": describe_files([*read, *job.written]),
         }
+        try:
+            index_check.confirm(analysis.recording.duration)
+        except PqiflowError:
+            self._report(job, outcome)  # its warnings and events may show the cause
+            raise
         if job.checkpoint and len(self._jobs) > 1:
             job.checkpoint.save_outcome(outcome)
         return outcome
@@ -211,13 +200,10 @@ class BatchRun:
         self._warn(job, outcome["notes"])
         for path in outcome["written"]:
             print(f"Wrote {path}", file=sys.stderr)
+        if outcome.get("captured"):
+            print(outcome["captured"], file=sys.stderr)
         if len(self._jobs) > 1:
             print(file=self._summaries, flush=True)
-        if outcome.get("has_no_index"):
-            raise PqiflowError(
-                "No index could be computed. The recording is too short for this graph, "
-                "or it has too many missing samples."
-            )
 
     def _warn(self, job: _Job, notes: list[str]) -> None:
         for note in notes:

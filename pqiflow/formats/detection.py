@@ -1,6 +1,7 @@
 """Which reader takes a file: by its name, by its first bytes, or as a plug-in."""
 
 import importlib
+import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -14,6 +15,9 @@ from pqiflow.formats.contents import Contents, Record
 from pqiflow.formats.tables.layout import NoTableError
 
 PLUG_IN_GROUP = "pqiflow.readers"
+GZIP_SIGNATURE = b"\x1f\x8b"
+
+_ZIP_SIGNATURE = b"PK\x03\x04"
 
 
 class SeveralRecordsError(PqiflowError):
@@ -26,6 +30,7 @@ class Hints:
 
     encoding: str | None = None  # of text
     layout: str | None = None  # of Sampled Values
+    archive_depth: int = 0  # how many archives the file is inside
 
 
 @dataclass(frozen=True)
@@ -34,12 +39,12 @@ class _Format:
     reader: str  # module and function, imported when needed
     suffixes: tuple[str, ...]
     signatures: tuple[bytes, ...] = ()
-    hint: str = "encoding"  # the one that the reader takes
+    hint: str | None = "encoding"  # the one that the reader takes, or None for all
 
     def read(self, path: Path, hints: Hints) -> Contents | list[Record]:
         module, _, function = self.reader.partition(":")
         read = getattr(importlib.import_module(f"{__package__}.{module}"), function)
-        return read(path, getattr(hints, self.hint))
+        return read(path, getattr(hints, self.hint) if self.hint else hints)
 
 
 _PCAP_SIGNATURES = tuple(
@@ -52,7 +57,10 @@ _TEXT = _Format(
     "delimited text", "tables.delimited:read_delimited", (".csv", ".tsv", ".txt", ".lvm")
 )
 _WORKBOOK = _Format("Excel", "tables.workbook:read_workbook", (".xlsx", ".xlsm"))
-_ARCHIVE = _Format("NumPy archive", "arrays.numpy_files:read_npz", (".npz",))
+_NUMPY_ARCHIVE = _Format("NumPy archive", "arrays.numpy_files:read_npz", (".npz",))
+_SPICE = _Format("LTspice", "simulators.ltspice:read_raw", (".raw",))
+_ZIP = _Format("zip", "archives:read_zip", (".zip",), hint=None)
+_GZIP = _Format("gzip", "archives:read_gzip", (".gz",), (GZIP_SIGNATURE,), hint=None)
 _FORMATS = (
     _COMTRADE,
     _Format("PQDIF", "pqdif.reader:read_pqdif", (".pqd", ".pqdif"), (b"\x40\x14\x11\x4a\x9f\xe4",)),
@@ -62,7 +70,7 @@ _FORMATS = (
         "MATLAB", "arrays.matlab:read_matlab", (".mat",), (b"MATLAB 5.0 MAT", b"MATLAB 7.3 MAT")
     ),
     _Format("NumPy array", "arrays.numpy_files:read_npy", (".npy",), (b"\x93NUMPY",)),
-    _ARCHIVE,
+    _NUMPY_ARCHIVE,
     _Format("Parquet", "tables.parquet:read_parquet", (".parquet", ".pq"), (b"PAR1",)),
     _Format(
         "Sampled Values",
@@ -73,13 +81,17 @@ _FORMATS = (
     ),
     _Format("HDF5", "arrays.hdf5:read_hdf5", (".h5", ".hdf5", ".hdf"), (b"\x89HDF",)),
     _Format("PSCAD", "tables.pscad:read_pscad", (".out", ".inf")),
+    _Format("ATP", "simulators.atp:read_pl4", (".pl4",)),
+    _SPICE,
     _Format("TDMS", "tdms:read_tdms", (".tdms",), (b"TDSm",)),
     _Format("WAV", "wav:read_wav", (".wav",), (b"RIFF", b"RF64", b"BW64")),
+    _ZIP,
+    _GZIP,
 )
 _ADVICE_BY_SIGNATURE = {
     b"\xd0\xcf\x11\xe0": "It is an old or password-protected Office file: save it as .xlsx or CSV.",
-    b"\x1f\x8b": "It is compressed: unpack it first.",
-    b"PK\x03\x04": "It is a zip archive: unpack it first.",
+    b"7z\xbc\xaf": "It is a 7z archive: unpack it first.",
+    b"Rar!\x1a": "It is a RAR archive: unpack it first.",
 }
 
 
@@ -124,25 +136,7 @@ def find_records(path: Path, hints: Hints) -> list[Record]:
 
 def _read_built_in(path: Path, head: bytes, hints: Hints) -> Contents | list[Record]:
     suffix = path.suffix.lower()
-    if suffix == ".dat" and sibling(path, ".cfg"):
-        return _COMTRADE.read(path, hints)
-    by_name = next((f for f in _FORMATS if suffix in f.suffixes and suffix != ".dat"), None)
-    found = next((f for f in _FORMATS if head.startswith(f.signatures)), by_name)
-    if head.startswith(b"PK\x03\x04") and by_name not in (_WORKBOOK, _ARCHIVE):
-        found = (
-            _ARCHIVE
-            if b".npy" in head
-            else _WORKBOOK
-            if b".xml" in head and b"opendocument" not in head
-            else None
-        )
-    advice = next(
-        (text for mark, text in _ADVICE_BY_SIGNATURE.items() if head.startswith(mark)), ""
-    )
-    if advice and not (found and head.startswith(b"PK")):
-        raise PqiflowError(f"{advice} {_list_formats()}")
-    if found is _WORKBOOK and not advice:  # text that was given a workbook's name
-        found = _TEXT
+    found = _find_format(path, head)
     try:
         contents = (found or _TEXT).read(path, hints)
     except NoTableError as error:
@@ -156,6 +150,45 @@ def _read_built_in(path: Path, head: bytes, hints: Hints) -> Contents | list[Rec
         if suffix != ".dat" or found or not (unnamed and contents.columns[0] == 2):
             return contents
     raise PqiflowError(f"COMTRADE data needs its configuration, {path.stem}.cfg, beside it.")
+
+
+def _find_format(path: Path, head: bytes) -> _Format | None:
+    """Return the format that the first bytes show or, if they show none, that the name does."""
+    suffix = path.suffix.lower()
+    if suffix == ".dat" and sibling(path, ".cfg"):
+        return _COMTRADE
+    if suffix == ".cfg" and not sibling(path, ".dat") and sibling(path, ".dat.gz"):
+        return _GZIP
+    by_name = next((f for f in _FORMATS if suffix in f.suffixes and suffix != ".dat"), None)
+    if head.startswith(_ZIP_SIGNATURE):
+        return by_name if by_name in (_WORKBOOK, _NUMPY_ARCHIVE) else _kind_of_zip(head)
+    if by_signature := next((f for f in _FORMATS if head.startswith(f.signatures)), None):
+        return by_signature
+    for signature, advice in _ADVICE_BY_SIGNATURE.items():
+        if head.startswith(signature):
+            raise PqiflowError(f"{advice} {_list_formats()}")
+    if head[257:262] == b"ustar":
+        raise PqiflowError("It is a tar archive: unpack it first.")
+    if re.match(rb"Title:.*\nPlotname:", head.replace(b"\0", b"").lstrip(b"\xff\xfe"), re.DOTALL):
+        return _SPICE
+    # Programs give text the names of workbooks, and of raw data.
+    is_text = by_name is _WORKBOOK or (by_name is _SPICE and b"T" not in head[:3])
+    return _TEXT if is_text else by_name
+
+
+def _kind_of_zip(head: bytes) -> _Format:
+    """Tell by the first file in it whether a zip is a format of its own."""
+    name = head[30 : 30 + int.from_bytes(head[26:28], "little")]
+    if name == b"mimetype":
+        raise PqiflowError("It is an OpenDocument file: save it as .xlsx or CSV.")
+    if name.startswith((b"[Content_Types]", b"_rels/", b"docProps/", b"xl/")):
+        return _WORKBOOK
+    return _NUMPY_ARCHIVE if name.endswith(b".npy") else _ZIP
+
+
+def known_suffixes() -> set[str]:
+    """Return the endings of the names of files that can be read."""
+    return {suffix for known in _FORMATS for suffix in known.suffixes} | set(_plug_ins())
 
 
 def _plug_ins() -> dict[str, metadata.EntryPoint]:

@@ -7,7 +7,6 @@ LONGEST_LINE = 100_000  # characters
 LARGEST_HEADER_BYTES = 4 << 20
 LARGEST_UNPACKED_BYTES = 2 << 30  # of formats that must be held in memory whole
 
-_FREE_EXPANSION_BYTES = 256 << 20
 _LARGEST_EXPANSION = 100
 
 
@@ -36,10 +35,10 @@ def check_unpacked_size(size_bytes: int) -> None:
         )
 
 
-def check_expansion(packed_bytes: int, unpacked_bytes: int) -> None:
-    """Refuse compressed data that grows far more than any measured signal does."""
-    if unpacked_bytes > max(_FREE_EXPANSION_BYTES, _LARGEST_EXPANSION * packed_bytes):
+def check_expansion(packed_bytes: int, unpacked_bytes: int, free_bytes: int) -> None:
+    """Refuse compressed data that passes `free_bytes`, and grows more than measured signals do."""
+    if unpacked_bytes > max(free_bytes, _LARGEST_EXPANSION * packed_bytes):
         raise PqiflowError(
-            f"It unpacks to more than {_FREE_EXPANSION_BYTES >> 20} MiB, and to more than "
+            f"It unpacks to more than {free_bytes >> 20} MiB, and to more than "
             f"{_LARGEST_EXPANSION} times its own size. That is the limit for compressed files."
         )

@@ -42,14 +42,15 @@ def read(
     the recording's `warnings`.
 
     Args:
-        path: COMTRADE, delimited text, Excel, MATLAB, NumPy, Parquet, pcap, TDMS or WAV.
+        path: COMTRADE, PQDIF, delimited text, Excel, MATLAB, HDF5, NumPy, Parquet, pcap, TDMS,
+            WAV, or the results of ATP, PSCAD or LTspice. It may be in a zip or gzip archive.
             A list of files that each hold some of the channels is joined into one recording.
         record: which waveform record, run or segment of a file that holds several, from 1.
         u: the voltage channels in phase order, by name or by number from 1.
         i: the current channels, or `[]` for the voltages alone.
         neutral: the channel of the neutral current.
         fs: the sample rate in Hz, in place of the file's.
-        f0: the nominal frequency, 50 or 60 Hz.
+        f0: the nominal frequency, from 10 to 1000 Hz. 50 and 60 Hz are found from the signal.
         wiring: `1p2w`, `1p3w`, `3p3w` or `3p4w`.
         line_to_line: the lines that each voltage lies between, such as `["ab", "cb"]`.
         u_scale, i_scale: a factor for all the channels, or one for each.
@@ -58,6 +59,23 @@ def read(
         start_time: the clock time of the first sample, in place of the file's.
         encoding: the code page of a text file, if it is not recognised.
         layout: how many currents and voltages Sampled Values hold, such as `I6U2`.
+
+    Returns:
+        A `Recording` with the whole record in memory. `analyze` also takes a path, and then
+        reads a long file in blocks.
+
+    Example:
+        >>> import numpy as np
+        >>> import pqiflow
+        >>> time = np.arange(800) / 4000
+        >>> wave = np.sqrt(2) * np.sin(2 * np.pi * 50 * time)
+        >>> table = np.column_stack([time, 0.23 * wave, 10 * wave])
+        >>> np.savetxt("load.csv", table, delimiter=",", header="time,U (kV),I (A)", comments="")
+        >>> recording = pqiflow.read("load.csv")
+        >>> recording
+        <Recording: u, i; 1p2w, 50 Hz; 0.2 s at 4000 Hz>
+        >>> round(float(recording.u.std()))
+        230
     """
     options = {name: value for name, value in locals().items() if name != "path"}
     opened = open_recording(path, **options)

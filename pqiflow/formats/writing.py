@@ -15,12 +15,13 @@ from pqiflow.frames import Columns, Samples
 from pqiflow.recording import BaseRecording
 
 _COMTRADE_SUFFIXES = (".cfg", ".cff")
+_PQDIF_SUFFIX = ".pqd"
 
 
 def files_written(path: Path) -> list[Path]:
     """Return the files that `write_waveform` would write, or refuse a name of no known format."""
     suffix = path.suffix.lower()
-    if suffix not in (known := [*_WRITERS, *_COMTRADE_SUFFIXES]):
+    if suffix not in (known := [*_WRITERS, *_COMTRADE_SUFFIXES, _PQDIF_SUFFIX]):
         raise PqiflowError(
             f"Cannot tell the format of {str(path)!r}. End its name in one of: {', '.join(known)}."
         )
@@ -32,6 +33,10 @@ def write_waveform(recording: BaseRecording, path: Path, *, comtrade: str = "flo
     files_written(path)
     if (suffix := path.suffix.lower()) in _COMTRADE_SUFFIXES:
         write_comtrade(recording, path, comtrade)
+    elif suffix == _PQDIF_SUFFIX:
+        from pqiflow.formats.pqdif.writer import write_pqdif
+
+        write_pqdif(recording, path)
     else:
         with replacing(path) as staged:
             _WRITERS[suffix](recording, staged)
@@ -61,9 +66,11 @@ def _facts(recording: BaseRecording) -> dict[str, Any]:
 
 
 def _rows_of_arrays(recording: BaseRecording) -> dict[str, slice]:
-    phases = recording.supply.phases
-    currents = {"i": slice(phases, 2 * phases)} if recording.supply.has_current else {}
-    return {"u": slice(0, phases)} | currents
+    supply = recording.supply
+    names = "u" * supply.has_voltage + "i" * supply.has_current
+    return {
+        name: slice(at * supply.phases, (at + 1) * supply.phases) for at, name in enumerate(names)
+    }
 
 
 def _write_csv(recording: BaseRecording, path: Path) -> None:

@@ -17,7 +17,7 @@ _MOST_JUMPS = 0.05  # of the steps; with more, the stamps are noise
 _PACE_TOLERANCE = 0.01
 
 
-def follow_stamps(
+def add_pauses(
     stated: Timeline, stamp_blocks: Iterable[Floats], unit_s: float, longest_step_s: float
 ) -> tuple[Timeline, list[str]]:
     """Return the stated timeline with the recorder's pauses in it, and a warning about them.

@@ -7,7 +7,7 @@ import numpy as np
 from pqiflow.errors import PqiflowError
 from pqiflow.formats.comtrade.config import Config
 from pqiflow.formats.comtrade.data import NUMBER, STAMP
-from pqiflow.formats.comtrade.pauses import follow_stamps
+from pqiflow.formats.comtrade.pauses import add_pauses
 from pqiflow.formats.contents import BLOCK_ROWS, Contents, Store
 from pqiflow.formats.time_axis.timeline import StampError, Timeline, fit_stamps
 from pqiflow.frames import Floats
@@ -54,7 +54,7 @@ def find_timing(contents: Contents, records: Store, config: Config) -> int:
         timeline = Timeline(rows, times)
     if _may_have_paused(records, count, timeline, unit_s := config.stamp_units_s[0]):
         stamp_blocks = _column(records, STAMP, count)
-        timeline, warnings = follow_stamps(timeline, stamp_blocks, unit_s, 1 / min(rates_hz))
+        timeline, warnings = add_pauses(timeline, stamp_blocks, unit_s, 1 / min(rates_hz))
         contents.warnings += warnings
     contents.timeline = timeline
     return spanned

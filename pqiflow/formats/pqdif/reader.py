@@ -1,20 +1,22 @@
 """Find the waveform records in a PQDIF file."""
 
+import time
 from collections import Counter
 from dataclasses import dataclass, field
-from functools import partial
+from functools import lru_cache, partial
 from pathlib import Path
 
 from pqiflow.errors import PqiflowError
 from pqiflow.formats.contents import Contents, Record
 from pqiflow.formats.limits import check_expansion
-from pqiflow.formats.pqdif.chain import Link, follow_chain
+from pqiflow.formats.pqdif.chain import LARGEST_BODY_BYTES, Link, follow_chain
 from pqiflow.formats.pqdif.definitions import DataSource, Settings
 from pqiflow.formats.pqdif.elements import Collection, DamageError
 from pqiflow.formats.pqdif.ids import Tag
 from pqiflow.formats.pqdif.observation import Observation, Waveform
 
 _MOST_NAMES_LISTED = 12
+_SETTLED_S = 2.0
 
 
 @dataclass
@@ -53,12 +55,21 @@ class _Survey:
 
 def read_pqdif(path: Path, encoding: str | None = None) -> list[Record]:
     """Return the waveform captures, in the order of the file. Trends are passed over."""
-    survey, file_size, inflated, number = _Survey(), path.stat().st_size, 0, 1
+    status = path.stat()
+    # A batch opens the file once for each record. A new file may change within one clock tick.
+    is_settled = abs(time.time() - status.st_mtime) > _SETTLED_S
+    find = _find_records if is_settled else _find_records.__wrapped__
+    return list(find(path.absolute(), status.st_size, (status.st_mtime_ns, status.st_ctime_ns)))
+
+
+@lru_cache(maxsize=1)
+def _find_records(path: Path, file_size: int, _version: object) -> list[Record]:
+    survey, inflated, number = _Survey(), 0, 1
     try:
         for number, link in enumerate(follow_chain(path), 2):
             try:
                 inflated += len(body := link.read())
-                check_expansion(file_size, inflated)
+                check_expansion(file_size, inflated, LARGEST_BODY_BYTES)
                 survey.add(link, body)
             except DamageError as error:
                 survey.damage.append(f"In part {number}, {error}.")

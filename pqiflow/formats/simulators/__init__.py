@@ -1,0 +1,1 @@
+"""The binary results of circuit simulators."""
