@@ -17,7 +17,7 @@ sources:
   tcp://HOST:PORT        the same over TCP
   zmq://HOST:PORT        a ZeroMQ PUB or PUSH sink of GNU Radio; or ipc://PATH
   daqopen://HOST[:PORT]  a daqopen publisher
-  sv://INTERFACE         IEC 61850-9-2LE Sampled Values (Linux)
+  sv://INTERFACE         IEC 61850-9-2 Sampled Values (Linux)
   sound://[DEVICE]       a sound card
   FILE                   a recording, replayed in real time"""
 

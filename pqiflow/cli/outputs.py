@@ -14,9 +14,9 @@ def add_output_options(parser: argparse.ArgumentParser, *, live: bool = False) -
         action="append",
         default=[],
         metavar="[TABLE=]PATH",
-        help="write the indices to a .csv or .parquet file, to - for standard output or to "
-        "mqtt://HOST/TOPIC, or a report to an .html file; events=PATH or components=PATH writes "
-        "that table instead; may be repeated",
+        help="write the indices to a .csv, .parquet or .pqd (PQDIF) file, to - for standard "
+        "output or to mqtt://HOST/TOPIC, or a report to an .html file; events=PATH or "
+        "components=PATH writes that table instead; may be repeated",
     )
     if live:
         group.add_argument(

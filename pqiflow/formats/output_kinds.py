@@ -18,6 +18,7 @@ _ARRAY_NAMES = {"u", "i", "neutral", "fs", "f0", "wiring", "start_time"}
 _OPENINGS = {
     "page": r'<!DOCTYPE html>.{0,400}<meta name="generator" content="pqiflow ',
     "comtrade": r"(?:--- file type: CFG ---\r\n)?pqiflow,(\w+),",
+    "pqdif": r"@\x14\x11J.{0,400}?pqiflow \S+: (\w+)\x00",
     "svg": r'<svg xmlns="[^>\n]*>\r?\n<title>[^\n]*</title><style>\r?\ntext \{ font: ',
     "mermaid": r"flowchart TD\r?\n    n0[(\[]",
     "drawing": r"[^\n]*\.toml.*?\n\r?\no ",
@@ -63,6 +64,8 @@ def _arrays_kind(names: Sequence[str]) -> str | None:
 
 def _csv_kind(text: str) -> str | None:
     header, _, rows = text.partition("\n")
+    if header.endswith("\r"):  # saved by a spreadsheet, perhaps with the user's own work
+        return None
     names = header.split(",")
     if _are_samples(names):
         # A recorder may use the same names, but it rounds its values or writes the time as 0.0.

@@ -14,7 +14,13 @@ from pqiflow.errors import PqiflowError
 from pqiflow.formats.safe_files import check_distinct, check_writable
 from pqiflow.node import Sink
 
-_KIND_OF_SUFFIX = {".csv": "csv", ".parquet": "parquet", ".html": "report", ".htm": "report"}
+_KIND_OF_SUFFIX = {
+    ".csv": "csv",
+    ".parquet": "parquet",
+    ".html": "report",
+    ".htm": "report",
+    ".pqd": "pqdif",
+}
 
 
 class Ends(Protocol):
@@ -46,7 +52,7 @@ class Output:
 
     @property
     def kind(self) -> str:
-        """The type of the sink: csv, parquet, report or mqtt."""
+        """The type of the sink: csv, parquet, pqdif, report or mqtt."""
         if self.target == "-":
             return "csv"
         if self.target.startswith(("mqtt://", "mqtts://")):
@@ -54,8 +60,9 @@ class Output:
         if kind := _KIND_OF_SUFFIX.get(Path(self.target).suffix.lower()):
             return kind
         raise PqiflowError(
-            f"Cannot tell the format of the output {self.target!r}. End its name in .csv, .parquet "
-            "or .html, or give - for standard output or mqtt://HOST/TOPIC for a broker."
+            f"Cannot tell the format of the output {self.target!r}. End its name in .csv, "
+            ".parquet, .pqd or .html, or give - for standard output or mqtt://HOST/TOPIC for a "
+            "broker."
         )
 
     @property
@@ -107,8 +114,9 @@ def attach_outputs(
         else:
             from pqiflow.sinks.csv import Csv
             from pqiflow.sinks.parquet import Parquet
+            from pqiflow.sinks.pqdif import Pqdif
 
-            sink = Csv if output.kind == "csv" else Parquet
+            sink = {"csv": Csv, "parquet": Parquet, "pqdif": Pqdif}[output.kind]
             every_s = rotate_s if output.path else None
             sinks[at] = sink(pipeline.output, path=path, table=table, live=live, rotate_s=every_s)
     return [sinks[at] for at in range(len(parsed))]

@@ -54,6 +54,13 @@ def test_results_replace_only_the_same_table(cli, tmp_path, suffix):
     assert two.with_stem("day2.earlier-1").read_bytes() == samples
 
 
+def test_a_table_that_a_spreadsheet_has_saved_is_kept(cli, tmp_path):
+    simulate(cli, recording := tmp_path / "day.npz")
+    cli(*(command := ["analyze", recording, "--out", path := tmp_path / "a.csv"]))
+    path.write_bytes(path.read_bytes().replace(b"\n", b",note\r\n"))
+    assert "kept as a.earlier-1.csv" in cli(*command).stderr
+
+
 @pytest.mark.parametrize("suffix", ["svg", "mmd", "txt", "toml"])
 def test_a_drawing_replaces_a_drawing_and_an_edited_graph_is_kept(cli, tmp_path, suffix):
     cli("graph", "stft", "--out", path := tmp_path / f"graph.{suffix}")
