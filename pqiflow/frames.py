@@ -44,6 +44,11 @@ class Supply:
     Channels come in a fixed order: one voltage a phase, then one current a phase if there are
     any, then the neutral current if it was recorded. Voltages are to neutral, which in a
     three-wire system is the virtual star point. A current clamp alone gives no voltages.
+
+    Example:
+        >>> supply = Supply(fs=6400, f0=50, wiring="3p4w", has_current=False)
+        >>> supply.phases, supply.channels
+        (3, ('ua', 'ub', 'uc'))
     """
 
     fs: float
@@ -98,6 +103,12 @@ class Samples(Frame):
 
     Blocks follow one another without holes: a missing sample is NaN. `start` counts samples from
     time 0, and need not be 0 in the first block.
+
+    Example:
+        >>> supply = Supply(fs=1000, f0=50, wiring="1p2w")
+        >>> block = Samples(supply, start=500, data=[[0.0, 100.5], [0.0, 4.4]])
+        >>> block.stop, block.time.tolist()
+        (502, [0.5, 0.501])
     """
 
     start: int
@@ -131,6 +142,16 @@ class Table(Frame):
 
     Columns are equally long, and the same in every frame of one table. Times are in seconds from
     sample 0.
+
+    Example:
+        >>> import numpy as np
+        >>> supply = Supply(fs=6400, f0=50, wiring="1p2w")
+        >>> table = Table(supply, "peaks", {"time": np.array([0.1]), "u": np.array([325.0])})
+        >>> table.rows, table["u"].tolist()
+        (1, [325.0])
+        >>> table.to_pandas()
+           time      u
+        0   0.1  325.0
     """
 
     name: str

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from pqiflow.channels.groups import Group, candidate_groups, guess_unnamed
+from pqiflow.channels.groups import Group, Preview, candidate_groups, guess_unnamed
 from pqiflow.channels.lookup import list_channels, list_options, look_up
 from pqiflow.channels.mapping import ChannelMap
-from pqiflow.channels.names import FULL_SCALE, Channel
+from pqiflow.channels.names import FULL_SCALE, Channel, plain
 from pqiflow.dsp.nominal import speed_of
 from pqiflow.dsp.three_wire import check_line_pairs, unmeasured_line
 from pqiflow.errors import PqiflowError
@@ -42,7 +42,8 @@ def choose_channels(
 
     `preview`, some samples of every channel at the rate `fs`, settles what names leave open.
     """
-    finder = _Finder(channels, wiring, preview, fs and fs / speed_of(f0))
+    seen = Preview(preview, fs / speed_of(f0)) if preview is not None and fs else None
+    finder = _Finder(channels, wiring, seen, is_told=bool(wiring or line_to_line))
     neutrals = () if neutral is None else look_up(channels, neutral, "neutral")
     voltages, currents = finder.complete(
         _given(channels, u, "u"), _given(channels, i, "i"), neutrals
@@ -103,10 +104,12 @@ class _Finder:
         self,
         channels: Sequence[Channel],
         wiring: str | None,
-        preview: Floats | None,
-        fs: float | None,
+        preview: Preview | None,
+        *,
+        is_told: bool,
     ) -> None:
-        self.channels, self.wiring, self.preview, self.fs = channels, wiring, preview, fs
+        self.channels, self.wiring, self.preview = channels, wiring, preview
+        self.is_told = is_told  # the user has said how many phases there are
         self.warnings: list[str] = []
 
     def complete(self, u: Group | None, i: Group | None, neutral: Group) -> tuple[Group, Group]:
@@ -141,7 +144,7 @@ class _Finder:
         return options[0], current_options[0] if len(current_options) == 1 else ()
 
     def _ranked(self, kind: str, taken: Group) -> list[list[Group]]:
-        ranks = candidate_groups(self.channels, kind, self.preview)
+        ranks = candidate_groups(self.channels, kind, self.preview, checked=not self.is_told)
         return [[group for group in rank if not set(group) & set(taken)] for rank in ranks]
 
     def _voltage_options(self, taken: Group) -> list[Group]:
@@ -199,20 +202,19 @@ class _Finder:
         unknown = tuple(at for at, c in enumerate(channels) if not c.kind and at not in (i or ()))
         if len(unknown) == 1 and len(channels) == 1 + len(i or ()):
             return unknown, i or ()
-        if len(unknown) == len(channels) and self.preview is not None and self.fs:
-            first_piece = self.preview[:, : round(0.1 * self.fs)]
-            if guess := guess_unnamed(first_piece, self.fs):
-                taken = zip("ui", guess if i is None else guess[:1], strict=False)
-                options = " ".join(
-                    f"--{option} {','.join(str(at + 1) for at in group)}"
-                    for option, group in taken
-                    if group
-                )
-                self.warnings.append(
-                    f"Nothing says which channel is which. From their signals, pqiflow took "
-                    f"{options}; give these options to confirm or change that."
-                )
-                return guess[0], guess[1] if i is None else i
+        is_nameless = len(unknown) == len(channels)
+        if is_nameless and self.preview and (guess := guess_unnamed(self.preview)):
+            taken = zip("ui", guess if i is None else guess[:1], strict=False)
+            options = " ".join(
+                f"--{option} {','.join(str(at + 1) for at in group)}"
+                for option, group in taken
+                if group
+            )
+            self.warnings.append(
+                f"Nothing says which channel is which. From their signals, pqiflow took "
+                f"{options}; give these options to confirm or change that."
+            )
+            return guess[0], guess[1] if i is None else i
         has_currents = bool(i) or (i is None and any(self._ranked("i", neutral)))
         if has_currents and not unknown:
             return (), i or self._currents_alone(neutral)
@@ -275,6 +277,8 @@ def _unit_warnings(option: str, chosen: list[Channel], scales: list[float]) -> l
             f"The {what} is a fraction of full scale, not in {unit}. "
             f"Give the value at full scale with --{option}-scale."
         ]
+    if all(plain(channel.unit).replace(".", "") == "pu" for channel in chosen):
+        return [f"The {what} is in per unit, not in {unit}. Give its base with --{option}-scale."]
     if all(channel.unit_kind not in ("", option) for channel in chosen):
         return [
             f"{names}: read as {what}, but the unit is {chosen[0].unit}. Check --u and --i, "

@@ -71,6 +71,7 @@ def _named(channels: Sequence[Channel], name: str) -> list[int]:
         [at for at, channel in enumerate(channels) if channel.name == name.strip()]
         or [at for at, channel in enumerate(channels) if loosely(channel.name) == wanted]
         or [at for at, channel in enumerate(channels) if loosely(channel.bare_name) == wanted]
+        or [at for at, channel in enumerate(channels) if loosely(channel.remark) == wanted != ""]
     )
 
 

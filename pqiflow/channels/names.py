@@ -26,6 +26,11 @@ _UNIT_IN_HEADING = re.compile(
     r"[(\[{<]\s*([^()\[\]{}<>]+?)\s*[)\]}>]\W*$|(?:[_/,\s]|\bin\s)\s*([^\W\d_]+)$"
 )
 
+# A SPICE trace, and a Modelica variable: `I(Vsource)` and `voltageSource.i` are currents.
+_TRACE = re.compile(r"-?(?:(?P<u>V)|I[a-z]?)\([^()]+\)(?:-V\([^()]+\))?", re.IGNORECASE)
+_VARIABLE = re.compile(r"(?!(?:[Cc]urrent|[Vv]oltage)\.)\S+\.([iv])(?:\[\d+\])?")
+_SCOPE_HEADING = re.compile(r"CH\d+(m?[VA])")
+
 _START, _END = r"(?<![^\W\d_])", r"(?![^\W\d_])"  # of a run of letters
 _PLACES = r"l?[abcnrsty0oge]{0,3}|l\dn|in|out|grid|load|line|mains|bus|src|source|pcc|meas|ph[abc]?"
 _KIND_IN_NAME = re.compile(
@@ -33,21 +38,26 @@ _KIND_IN_NAME = re.compile(
     rf"|(?P<i>curr|strom|courant|corr[i]?ente|{_START}ток|电流|電流|{_START}amp(?:s|eres?)?{_END})"
     rf"|{_START}(?!in\s*\d|in\s+\w|io\d)(?P<letter>[uvi])(?:{_PLACES}){_END}"
 )
+_PHASES_LIKE_UNITS = {"u": ("a", "s", "w", "а", "с"), "i": ("s", "w", "в", "с")}
 _LOOKALIKES = str.maketrans("авс", "abc")
 _TO_LETTERS = str.maketrans("123rst", "abcabc")
 _LEAD = rf"(?:{_START}[uvi]|voltage|current|phase|{_START}ph)[ _(-]*"
 _PAIR_IN_NAME = re.compile(
-    rf"{_LEAD}(?:l?([abc])[_-]?l?([abc])|l?([123])[_-]?l?([123])|([rst])[_-]?([rst]))(?![^\W_])"
+    rf"{_LEAD}(?:l?([abc])[_,-]?l?([abc])|l?([123])[_-]?l?([123])|([rst])[_-]?([rst]))(?![^\W_])"
 )
 _PHASE_IN_NAME = (
     re.compile(rf"{_LEAD}l?([abc])[ne]?{_END}"),
     re.compile(rf"(?:{_LEAD}l?|{_START}l)([123])(?!\d)"),
 )
 _RESIDUAL = re.compile(
-    rf"{_START}[uvi][ _]?[n0oge](?![^\W_])|neutral|residual|earth|ground|零序", re.IGNORECASE
+    rf"{_START}[uvi][ _]?([n0oge]|res|sef|e[en]|n[se]|gnd)(?![^\W_])|3[uvi][0o]"
+    r"|neutral|residual|earth|ground|zero.?seq|零序",
+    re.IGNORECASE,
 )
+_NUMBERED_RESIDUAL = re.compile(rf"{_START}[uvi][ _]?[n0oge][ _]?\d", re.IGNORECASE)
 _DERIVED = re.compile(
-    rf"rms|angle|freq|thd|{_START}(mag\w*|ang|diff|bias|[uvi]?dc|avg|min|max){_END}", re.IGNORECASE
+    rf"rms|angle|freq|thd|^der\(|{_START}(mag\w*|ang|diff|bias|[uvi]?dc|avg|min|max){_END}",
+    re.IGNORECASE,
 )
 
 
@@ -61,10 +71,11 @@ class Channel:
     to_primary: float = 1.0  # transformer ratio still to apply
     to_secondary: float = 1.0
     delay_s: float = 0.0
+    remark: str = ""  # a second name, such as the `Ua` that a user gave an instrument's `CH1`
 
     def __post_init__(self) -> None:
         # Names are printed, so they must not hold a terminal's control codes.
-        for field in ("name", "unit"):
+        for field in ("name", "unit", "remark"):
             text = getattr(self, field).strip()[:LONGEST_NAME]
             object.__setattr__(self, field, "".join(c if c.isprintable() else " " for c in text))
 
@@ -72,13 +83,17 @@ class Channel:
     def from_heading(cls, heading: str, unit: str = "") -> "Channel":
         """Describe a column by a heading that may end in its unit: `Ua (kV)`, `current_mA`."""
         heading, unit = heading.strip()[:LONGEST_NAME], unit.strip("()[]{} ")
-        if not unit and (found := _UNIT_IN_HEADING.search(heading)):
+        if not unit and (scope := _SCOPE_HEADING.fullmatch(heading)):
+            unit = scope[1]
+        elif not unit and (found := _UNIT_IN_HEADING.search(heading)):
             last = found[1] or found[2]
             # In `Voltage A` and `U_s` the last letter is a phase; `U_MV` is a medium voltage.
             kind = _kind_in_name(heading[: found.start()])
-            is_phase = (kind == "u" and plain(last) == "a") or (kind and plain(last) in ("s", "w"))
+            is_phase = plain(last) in _PHASES_LIKE_UNITS.get(kind, ())
             is_name = plain(last) in ("va", "min") or last == "MV" or (found[2] and last == "uA")
-            if is_unit(last) and not is_phase and not is_name:
+            # `V(ms)` names a node, but `V(kV)` and `I(A)` give a unit.
+            is_node = _TRACE.fullmatch(heading) and _electrical_unit(last)[0] != kind
+            if is_unit(last) and not (is_phase or is_name or is_node):
                 unit = last
         return cls(heading, unit)
 
@@ -103,7 +118,7 @@ class Channel:
     @cached_property
     def named_kind(self) -> str:
         """`u` or `i` if the name alone says so, or else empty."""
-        return _kind_in_name(self.bare_name)
+        return _kind_in_name(self.bare_name) or _kind_in_name(self.remark)
 
     @cached_property
     def kind(self) -> str:
@@ -121,7 +136,7 @@ class Channel:
         if stated := re.fullmatch(r"([abc])n?|l([123])n?", _latin(self.stated_phase)):
             return (stated[1] or stated[2]).translate(_TO_LETTERS)
         for pattern in _PHASE_IN_NAME:
-            if found := pattern.search(_latin(self.name)):
+            if found := pattern.search(_latin(f"{self.name} {self.remark}")):
                 return found[1].translate(_TO_LETTERS)
         return ""
 
@@ -129,7 +144,7 @@ class Channel:
     def line_pair(self) -> str:
         """The two lines that a voltage lies between, such as `ab`, or empty."""
         stated = "" if self.stated_phase.strip().isdigit() else f"u{self.stated_phase}"
-        for text in (self.name, stated):
+        for text in (self.name, self.remark, stated):
             if found := _PAIR_IN_NAME.search(_latin(text)):
                 pair = "".join(filter(None, found.groups())).translate(_TO_LETTERS)
                 return pair if pair[0] != pair[1] else ""
@@ -138,7 +153,14 @@ class Channel:
     @property
     def is_residual(self) -> bool:
         """Whether it seems to be a neutral or zero-sequence quantity."""
-        return plain(self.stated_phase) in ("n", "g") or bool(_RESIDUAL.search(self.name))
+        return plain(self.stated_phase) in ("n", "g", "res") or bool(
+            _RESIDUAL.search(f"{self.name} {self.remark}")
+        )
+
+    @property
+    def may_be_residual(self) -> bool:
+        """Whether the name is like `IN1` or `I02`, which may also be the number of an input."""
+        return self.is_residual or bool(_NUMBERED_RESIDUAL.search(self.name))
 
     @property
     def is_derived(self) -> bool:
@@ -182,6 +204,14 @@ def _electrical_unit(unit: str) -> tuple[str, float]:
 
 
 def _kind_in_name(name: str) -> str:
+    if trace := _TRACE.fullmatch(name):
+        return "u" if trace["u"] else "i"
+    if variable := _VARIABLE.fullmatch(name):
+        return variable[1].replace("v", "u")
+    # In a path such as `voltage test/current`, the last word says what it is.
+    last_part = re.split(r"[./]", name)[-1]
+    if last_part != name and (kind := _kind_in_name(last_part)) and len(last_part.strip()) > 1:
+        return kind
     # A word counts for more than a letter: `Phase V current` is a current.
     found = list(_KIND_IN_NAME.finditer(_latin(name))) + list(_KIND_IN_NAME.finditer(plain(name)))
     for match in found:

@@ -46,21 +46,6 @@ def interpolate(values: Floats, positions: Floats) -> Floats:
     return result
 
 
-def interpolate_uneven(times: Floats, values: Floats, wanted: Floats) -> Floats:
-    """Return `values` taken at uneven `times` for the `wanted` times, without overshoot."""
-    from scipy.interpolate import PchipInterpolator
-
-    missing = np.isnan(values)
-    result = PchipInterpolator(times, np.where(missing, 0, values), axis=1)(wanted)
-    for row, holes in zip(result, missing, strict=True):
-        # A cubic's slopes come from one more sample on either side.
-        spoilt = np.convolve(holes, np.ones(3))[1:-1]
-        row[np.interp(wanted, times, spoilt) > 0] = np.nan
-    steps = np.diff(times)
-    result[:, (wanted < times[0] - steps[0]) | (wanted > times[-1] + steps[-1])] = np.nan
-    return result
-
-
 @cache
 def _kernels() -> Floats:
     """Return the taps for each fraction of a sample, shaped (fractions + 1, taps)."""

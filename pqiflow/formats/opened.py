@@ -18,6 +18,7 @@ from pqiflow.frames import HIGHEST_F0_HZ, LOWEST_F0_HZ, Floats, check_nominal_fr
 from pqiflow.recording import (
     BaseRecording,
     Recording,
+    StatusChanges,
     check_rate,
     check_start_time,
     no_mains_error,
@@ -52,7 +53,7 @@ class FileRecording(BaseRecording):
         self.channel_map = choose_channels(
             contents.channels,
             wiring=wiring or (None if choices.get("u") else contents.wiring),
-            preview=preview(contents, fs, expected_f0),
+            preview=self._preview(expected_f0),
             fs=fs,
             f0=expected_f0,
             **choices,
@@ -92,6 +93,22 @@ class FileRecording(BaseRecording):
         with np.errstate(all="ignore"):
             chosen = self._grid.read(stored, self.channel_map.delays_s, start, stop)
         return self.channel_map.convert(chosen)
+
+    def _status_changes(self) -> StatusChanges:
+        with reading(self.path):
+            changes = self._contents.read_status()
+        return {name: (self._grid.times_of(rows), on) for name, (rows, on) in changes.items()}
+
+    def _preview(self, f0: float | None) -> Floats:
+        """Return pieces of every channel from all over the file, joined end to end."""
+        count = len(self._contents.channels)
+        stored = partial(self._contents.read, range(count))
+        spans = probe_spans(self.length, self._grid.fs, f0)
+        room = _PREVIEW_VALUES // count
+        size = min(spans[0][1], room)
+        starts = [start for start, _ in spans[:: -(-len(spans) * size // room)]]
+        with np.errstate(all="ignore"):
+            return np.hstack([self._grid.read(stored, [0] * count, a, a + size) for a in starts])
 
     def _probes(self, f0: float | None) -> list[Floats]:
         return [self._convert(*span) for span in probe_spans(self.length, self._grid.fs, f0)]
@@ -144,13 +161,3 @@ def _unusual_frequency(contents: Contents) -> float | None:
     """Return the nominal frequency that a file states, if it is not that of a public grid."""
     f0 = contents.f0
     return float(f0) if f0 and LOWEST_F0_HZ <= f0 <= HIGHEST_F0_HZ and not 45 < f0 < 65 else None
-
-
-def preview(contents: Contents, fs: float, f0: float | None = None) -> Floats:
-    """Return pieces of every channel from all over the file, joined end to end."""
-    everything = range(len(contents.channels))
-    spans = probe_spans(contents.store.count, fs, f0)
-    room = _PREVIEW_VALUES // len(everything)
-    size = min(spans[0][1], room)
-    spans = spans[:: -(-len(spans) * size // room)]
-    return np.hstack([contents.read(everything, start, start + size) for start, _ in spans])

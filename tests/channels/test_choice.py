@@ -160,3 +160,50 @@ def test_currents_alone(headings, options, columns, wiring):
 
 def test_names_lose_control_codes():
     assert Channel("U\x1b[2Ja").name == "U [2Ja"
+
+
+def seen(headings, signals, **options):
+    return choose(headings, preview=np.array(signals), fs=4000, **options)
+
+
+@pytest.mark.parametrize(
+    "headings",
+    [
+        "CH1 (V),CH2 (V),CH3 (V)",
+        "V(n001),V(n002),V(n003)",
+        "Voltage_0,Voltage_1,Voltage_2",
+        "Voltage 1,Voltage 2,Voltage 3",
+        "red [V],white [V],blue [V]",
+    ],
+)
+def test_three_channels_are_phases_only_if_their_signals_are(headings):
+    assert seen(headings, TRUE[:3]).wiring == "3p4w"
+    assert seen(headings, TRUE[:3] * [[1], [-1], [1]]).wiring == "3p4w"
+    probes = [TRUE[0], TRUE[3] / 10, TRUE[0] / 20]
+    with pytest.raises(PqiflowError, match="3 choices of voltage"):
+        seen(headings, probes)
+    assert seen(headings, probes, u=[1, 2, 3]).wiring == "3p4w"
+
+
+def test_named_phases_stay_phases_in_a_lasting_fault():
+    assert seen("U1,U2,U3", [TRUE[0], -TRUE[0] / 2, -TRUE[0] / 2]).wiring == "3p4w"
+    assert seen("U1,U2,U3", [TRUE[0], 0 * TRUE[0], 0 * TRUE[0]]).wiring == "3p4w"
+
+
+def test_two_numbered_voltages_are_split_phase_only_in_opposition():
+    assert seen("bus1.v,bus2.v", [TRUE[0], -TRUE[0]]).wiring == "1p3w"
+    with pytest.raises(PqiflowError, match="2 choices of voltage"):
+        seen("bus1.v,bus2.v", [TRUE[0], 0.95 * TRUE[0]])
+
+
+@pytest.mark.parametrize(
+    "residuals", ["IN1,IN2,IN3", "I01,I02,I03", "3I0 1,3I0 2,3I0 3", "IN,IG,Isef", "I0,I1,I2"]
+)
+def test_residual_currents_are_not_offered_as_phases(residuals):
+    signals = [*TRUE[:3], *(TRUE[3] * [[0.1], [0.2], [0.15]]), *TRUE[3:]]
+    assert seen(f"Ua,Ub,Uc,{residuals},Ia,Ib,Ic", signals).columns == (0, 1, 2, 6, 7, 8)
+    assert seen(f"Ua,Ub,Uc,{residuals}", signals[:6]).columns == (0, 1, 2)
+
+
+def test_inputs_that_are_numbered_like_residuals_are_phases_if_their_signals_are():
+    assert seen("U01,U02,U03,I01,I02,I03", TRUE).columns == (0, 1, 2, 3, 4, 5)

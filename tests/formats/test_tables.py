@@ -240,4 +240,6 @@ def test_a_workbook_with_a_cover_sheet_a_title_and_dates(tmp_path):
         load(tmp_path / "a.xlsx", f0=50)
     book.active = 2
     book.save(tmp_path / "a.xlsx")
-    assert warned(load(tmp_path / "a.xlsx", f0=50), "and not 'Waveform'")
+    assert warned(load(tmp_path / "a.xlsx", f0=50), "2 records, and number 2 is read")
+    with pytest.raises(PqiflowError, match="row 9"):
+        load(tmp_path / "a.xlsx", f0=50, record=1)

@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from pqiflow.errors import PqiflowError, import_extra
-from pqiflow.formats.arrays.named import LazyArray, array_contents
+from pqiflow.errors import PqiflowError
+from pqiflow.formats.arrays.hdf5 import named_values
+from pqiflow.formats.arrays.named import array_contents
 from pqiflow.formats.contents import Contents
 from pqiflow.formats.limits import (
     LARGEST_UNPACKED_BYTES,
-    check_channel_count,
     check_unpacked_size,
 )
 
@@ -27,7 +27,6 @@ _NUMBER_TYPES |= {12: "i8", 13: "u8", 16: "u1", 17: "u2"}
 _STRUCTURE, _CHARACTERS, _NUMERIC = 2, 4, range(6, 16)  # classes of matrix
 _COMPLEX_OR_LOGICAL = 0x0A00
 _DEEPEST = 8
-_LAZY_FROM_VALUES = 1 << 17
 
 
 def read_matlab(path: Path, encoding: str | None = None) -> Contents:
@@ -35,7 +34,7 @@ def read_matlab(path: Path, encoding: str | None = None) -> Contents:
     with path.open("rb") as file:
         header = file.read(_HEADER_BYTES)
     if header.startswith(b"MATLAB 7.3"):
-        return array_contents("MATLAB 7.3", _read_hdf5(path))
+        return array_contents("MATLAB 7.3", named_values(path))
     check_unpacked_size(path.stat().st_size)
     if header[126:] in (b"IM", b"MI"):
         order = "<" if header[126:] == b"IM" else ">"
@@ -120,44 +119,3 @@ def _matrix(body: memoryview, order: str, name: str, depth: int) -> _Named:
         yield name, "".join(map(chr, numbers()[:100].astype(np.uint16).tolist()))
     else:
         yield name, numbers().reshape(shape, order="F")
-
-
-class _Dataset(LazyArray):
-    """A matrix in an HDF5 file."""
-
-    def __init__(self, path: Path, name: str, shape: tuple[int, int]) -> None:
-        self._path, self._name, self.shape = path, name, shape
-
-    def part(self, rows: slice, columns: slice) -> np.ndarray:
-        with _h5py().File(self._path, "r") as file:
-            return file[self._name][rows, columns]
-
-
-def _h5py() -> Any:
-    return import_extra("h5py", extra="matlab", purpose="Reading a MATLAB 7.3 file")
-
-
-def _read_hdf5(path: Path) -> dict[str, Any]:
-    h5py = _h5py()
-    named: dict[str, Any] = {}
-
-    def visit(key: str, node: Any) -> None:
-        # Values that HDF5 would fetch from other files are no part of the recording.
-        if not isinstance(node, h5py.Dataset) or node.external or node.is_virtual:
-            return
-        if key.startswith("#") or node.dtype.kind not in "iuf" or node.ndim != 2:
-            return
-        check_channel_count(len(named) + 1)
-        if node.nbytes > 2000 * path.stat().st_size:
-            raise PqiflowError(f"It is damaged: {key!r} is declared far larger than the file.")
-        name = key.replace("/", ".")
-        if node.size >= _LAZY_FROM_VALUES:
-            named[name] = _Dataset(path, key, node.shape)
-        elif node.attrs.get("MATLAB_class") in (b"char", "char"):
-            named[name] = "".join(map(chr, node[()].ravel()[:100].astype(np.uint16).tolist()))
-        else:
-            named[name] = node[()]
-
-    with h5py.File(path, "r") as file:
-        file.visititems(visit)
-    return named

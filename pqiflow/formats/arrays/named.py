@@ -1,7 +1,5 @@
 """Make contents from named arrays: what NumPy and MATLAB files hold, and what plug-ins return."""
 
-import math
-import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from datetime import datetime
@@ -9,16 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from pqiflow.channels.names import Channel, plain
 from pqiflow.errors import PqiflowError
+from pqiflow.formats.arrays.facts import Facts, stated_rate
 from pqiflow.formats.contents import Contents, Store
-from pqiflow.formats.limits import check_channel_count
+from pqiflow.formats.limits import MOST_CHANNELS, check_channel_count
 from pqiflow.formats.tables.columns import HEAD_ROWS, Clock, table_contents
 from pqiflow.frames import PHASES_OF_WIRING, Floats
 from pqiflow.recording import check_start_time
-
-_RATE_NAMES = re.compile(r"fs(_hz)?|sr|rate|sampl(e|ing)_?(rate|freq(uency)?)(_hz)?")
-_STEP_NAMES = re.compile(r"dt|ts|tinterval|sampl(e|ing)_?(interval|period|time)")
 
 
 class LazyArray:
@@ -34,7 +29,10 @@ class LazyArray:
 class _ArrayStore(Store):
     """Matrices whose longer side is time, and whose shorter side gives the columns."""
 
-    def __init__(self, matrices: Sequence[np.ndarray | LazyArray]) -> None:
+    def __init__(
+        self, matrices: Sequence[np.ndarray | LazyArray], scalings: Sequence[tuple[float, float]]
+    ) -> None:
+        self._scalings = scalings
         self._matrices, self.count = matrices, max(matrices[0].shape)
         self._places = [(at, k) for at, m in enumerate(matrices) for k in range(min(m.shape))]
 
@@ -49,6 +47,9 @@ class _ArrayStore(Store):
         upright = matrix.shape[0] > matrix.shape[1]
         index = (samples, slice(None)) if upright else (slice(None), samples)
         part = matrix.part(*index) if isinstance(matrix, LazyArray) else matrix[index]
+        gain, offset = self._scalings[at]
+        if (gain, offset) != (1, 0):
+            part = gain * part.astype(float) + offset
         return part.T if upright else part
 
 
@@ -57,39 +58,69 @@ def array_contents(format_name: str, named: Mapping[str, Any]) -> Contents:
 
     The single values `fs` or `dt`, `f0`, `wiring` and `start_time` describe the record.
     """
-    singles: dict[str, Any] = {}
+    matrices, facts = _sorted_out(named)
+    matrices, clock, warnings = _select(matrices, facts)
+    check_channel_count(sum(min(matrix.shape) for matrix in matrices.values()))
+    columns = [c for name, m in matrices.items() for c in facts.channels(name, min(m.shape))]
+    store = _ArrayStore(list(matrices.values()), [facts.scaling(name) for name in matrices])
+    with np.errstate(all="ignore"):
+        head = store.read(range(len(columns)), 0, min(store.count, HEAD_ROWS))
+    last = list(matrices)[-1]
+    rate_hz = facts.rate(last) or stated_rate(facts.around(last))
+    contents = table_contents(format_name, columns, store, head, clock=clock, rate_hz=rate_hz)
+    if contents.first_stamp_s is None:
+        contents.first_stamp_s = facts.first_time(last)
+    contents.warnings += warnings
+    return describe(contents, facts.around(last))
+
+
+def arrays_by_rate(named: Mapping[str, Any]) -> list[Mapping[str, Any]]:
+    """Divide the values, if voltages and currents state different rates or starts of their own."""
+    matrices, facts = _sorted_out(named)
+    timings = {
+        name: (facts.rate(name), facts.first_time(name) or 0.0)
+        for name in _electrical(matrices, facts)
+    }
+    different = list(dict.fromkeys(timings.values()))
+    if len(different) < 2 or not all(rate for rate, _ in different):
+        return [named]
+    others = {name: value for name, value in named.items() if name not in matrices}
+    return [
+        others | {name: named[name] for name in timings if timings[name] == timing}
+        for timing in different
+    ]
+
+
+def _sorted_out(named: Mapping[str, Any]) -> tuple[dict[str, Any], Facts]:
+    """Return the matrices of numbers, and what the other values say about them."""
+    others: dict[str, Any] = {}
     matrices: dict[str, Any] = {}
     for name, value in _flattened(named).items():
         if isinstance(value, LazyArray):
             matrices[name] = value
         elif (array := np.asanyarray(value)).size == 1:
-            single = array.astype(str) if array.dtype.kind in "MS" else array
-            singles[plain(name).rpartition(".")[2]] = single.item()
+            others[name] = (array.astype(str) if array.dtype.kind in "MS" else array).item()
+        elif array.dtype.kind in "US" and array.size <= MOST_CHANNELS:
+            others[name] = array.astype(str).ravel().tolist()
         elif array.dtype.kind in "iufMm" and 1 <= array.squeeze().ndim <= 2 and array.size:
             if np.ma.isMaskedArray(array):
                 array = np.ma.filled(array.astype(float), np.nan)
             matrices[name] = np.atleast_2d(array.squeeze())
     if not matrices:
         raise PqiflowError("It holds no arrays of real numbers.")
+    check_channel_count(len(matrices))
+    return matrices, Facts(others, matrices)
 
-    matrices, clock, warnings = _select(matrices)
-    check_channel_count(sum(min(matrix.shape) for matrix in matrices.values()))
-    columns = [column for name, m in matrices.items() for column in _columns(name, min(m.shape))]
-    store = _ArrayStore(list(matrices.values()))
-    with np.errstate(all="ignore"):
-        head = store.read(range(len(columns)), 0, min(store.count, HEAD_ROWS))
-    contents = table_contents(
-        format_name, columns, store, head, clock=clock, rate_hz=stated_rate(singles)
-    )
-    contents.warnings += warnings
-    return describe(contents, singles)
+
+def _electrical(matrices: dict[str, Any], facts: Facts) -> list[str]:
+    return [name for name in matrices if facts.channels(name, 1)[0].kind in ("u", "i")]
 
 
 def describe(contents: Contents, singles: Mapping[str, Any]) -> Contents:
     """Fill in the `f0`, `wiring` and `start_time` that a file states beside its samples."""
     if isinstance(singles.get("f0"), int | float):
         contents.f0 = singles["f0"]
-    if singles.get("wiring") in PHASES_OF_WIRING:
+    if str(singles.get("wiring")) in PHASES_OF_WIRING:
         contents.wiring = singles["wiring"]
     if isinstance(singles.get("start_time"), str | datetime) and singles["start_time"]:
         contents.start_time = check_start_time(singles["start_time"])
@@ -105,10 +136,12 @@ def _flattened(named: Mapping[str, Any]) -> dict[str, Any]:
     return flat
 
 
-def _select(matrices: dict[str, Any]) -> tuple[dict[str, Any], Clock | None, list[str]]:
+def _select(
+    matrices: dict[str, Any], facts: Facts
+) -> tuple[dict[str, Any], Clock | None, list[str]]:
     """Keep the arrays of the record's length, with clock times turned into seconds and first."""
     lengths = {name: max(matrix.shape) for name, matrix in matrices.items()}
-    electrical = [name for name in matrices if Channel.from_heading(name).kind in ("u", "i")]
+    electrical = _electrical(matrices, facts)
     votes = Counter(lengths[name] for name in electrical)
     length = max(votes, key=lambda n: (votes[n] * n, n)) if votes else max(lengths.values())
     warnings = [
@@ -129,22 +162,3 @@ def _select(matrices: dict[str, Any]) -> tuple[dict[str, Any], Clock | None, lis
             clock = Clock(0, start if isinstance(start, datetime) else None)
             kept = {name: (matrix[:1] - matrix[0, 0]) / np.timedelta64(1, "s")} | kept
     return kept, clock, warnings
-
-
-def _columns(name: str, count: int) -> list[Channel]:
-    whole = Channel.from_heading(name)
-    if count == 1:
-        return [whole]
-    if whole.kind not in ("u", "i"):
-        return [Channel(f"{name} {k}" if name else "") for k in range(1, count + 1)]
-    return [Channel(f"{whole.bare_name}{k}", whole.unit) for k in range(1, count + 1)]
-
-
-def stated_rate(singles: Mapping[str, Any]) -> float | None:
-    """Return the sample rate among named values, such as `fs` or `dt`."""
-    numbers = {
-        plain(key): value for key, value in singles.items() if isinstance(value, int | float)
-    }
-    rates = [value for name, value in numbers.items() if _RATE_NAMES.fullmatch(name)]
-    rates += [1 / value for name, value in numbers.items() if _STEP_NAMES.fullmatch(name) and value]
-    return next((float(rate) for rate in rates if math.isfinite(rate)), None)

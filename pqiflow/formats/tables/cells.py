@@ -9,7 +9,10 @@ import numpy as np
 
 from pqiflow.frames import Floats
 
-_MISSING = re.compile(r"-*|[–—?]|-?nan|nat|#?n[/.]?a\.?|<na>|null|none|#nv|#(div/0|value|num)!")
+_MISSING = re.compile(
+    r"-*|[–—]|-?nan|nat|#?n[/.]?a\.?|<na>|null|none|#nv|#(div/0|value|num)!"
+    r"|[-+]?(\?|∞|over( ?range)?|o\.?l|1[.,]#(inf|ind|qnan)0*)|\+{3,}|\*{3,}"  # out of range
+)
 _WRAPPING = "\"'= \t\u00a0"
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?|[-+]?inf(inity)?", re.I | re.ASCII)
 _GROUPED = {
@@ -83,6 +86,11 @@ def is_clock(cell: str) -> bool:
 def is_date(cell: str) -> bool:
     """Return whether the cell holds a date alone."""
     return bool(_DATE.fullmatch(cell.strip(_WRAPPING)))
+
+
+def is_value(cell: str) -> bool:
+    """Return whether the cell holds a number or a time."""
+    return is_number(cell) or is_clock(cell) or is_date(cell)
 
 
 def clock_period_s(cell: str) -> float:

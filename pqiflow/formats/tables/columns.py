@@ -1,17 +1,19 @@
 """Tell the time column of a table from its channels, whatever the file's format."""
 
 import re
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta
 
 import numpy as np
 
+from pqiflow.channels.choice import LONGEST_DELAY_S
 from pqiflow.channels.names import Channel, plain, seconds_in
 from pqiflow.errors import PqiflowError
 from pqiflow.formats.contents import Contents, Store
 from pqiflow.formats.limits import check_channel_count
-from pqiflow.formats.time_axis.timeline import StampError, Timeline, fit_stamps
+from pqiflow.formats.tables.stamps import time_by_stamps
+from pqiflow.formats.time_axis.timeline import Timeline
 from pqiflow.frames import Floats
 
 HEAD_ROWS = 3000  # enough to tell what each column is
@@ -20,7 +22,6 @@ _TIME_NAME = re.compile(
     r"^(t|ts|tout|x_value|x-axis)$|(?<![a-z])(date)?(time|zeit|temps|tiempo|tempo|tijd|czas)"
     r"|время|时间"
 )
-_MOST_TOTALS = 5  # rows of sums and means under a table
 _UNSTATED_UNITS_S = (1.0, 1e-3, 1e-6, 1e-9, 86400.0)
 _SPREADSHEET_EPOCH = datetime(1899, 12, 30)
 _UNIX_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
@@ -39,6 +40,7 @@ class Clock:
 def is_time(channel: Channel) -> bool:
     """Return whether a column's name or unit says that it is the time."""
     name = plain(channel.bare_name)
+    name = name.rpartition(".")[2] or name  # of a field, such as `run.t`
     return bool(seconds_in(channel.unit) or seconds_in(name) or _TIME_NAME.search(name))
 
 
@@ -66,10 +68,11 @@ def table_contents(
 ) -> Contents:
     """Return the contents of a table whose first rows are `head`, after one pass through it."""
     time = find_time_column(columns, head, clock)
+    further_times = [] if time is None else _further_time_columns(columns, head, time)
     places = [
         at
         for at, column in enumerate(columns)
-        if at not in (time, clock and clock.column)
+        if at not in (time, clock and clock.column, *further_times)
         and (column.kind in ("u", "i") or not (is_time(column) or (at < 2 and _counts(head[at]))))
     ]
     check_channel_count(len(places))
@@ -88,47 +91,51 @@ def table_contents(
         for _ in store.scan([]):
             pass
     elif clock and time == clock.column:
-        _time_by_stamps(contents, time, clock.period_s)
+        time_by_stamps(contents, time, clock.period_s)
     else:
-        _time_by_stamps(contents, time, 0.0)
-        _find_time_unit(contents, columns[time], head[time])
+        time_by_stamps(contents, time)
+        unit_s = _find_time_unit(contents, columns[time], head[time])
+        for further in further_times:
+            _align_channels(contents, further, (head[time] - head[further]) * unit_s)
     if rate_hz is not None:
         _apply_stated_rate(contents, rate_hz)
     return contents
 
 
-def _time_by_stamps(contents: Contents, column: int, period_s: float) -> None:
-    store = contents.store
-    blocks = (block[0] for block in store.scan([column]))
-    try:
-        stamps = _unwrapped(blocks, period_s) if period_s else blocks
-        contents.timeline = fit_stamps(stamps, most_totals=_MOST_TOTALS)
-    except StampError as error:
-        for _ in blocks:  # the store needs the whole pass, and a given rate may still serve
-            pass
-        place = "" if error.row is None else f" at {store.place(error.row)}."
-        contents.reject_timing(f"{error}{place}")
-    store.check([])
-    try:
-        store.check([column])
-    except PqiflowError as error:
-        contents.reject_timing(str(error))
+def _further_time_columns(columns: Sequence[Channel], head: Floats, time: int) -> list[int]:
+    """Return the later columns that time the channels after them, as when each has its own."""
+    return [
+        at
+        for at in range(time + 2, len(columns) - 1)
+        if (columns[at].name == columns[time].name and not columns[at].kind and _rises(head[at]))
+    ]
 
 
-def _unwrapped(blocks: Iterable[Floats], period_s: float) -> Iterator[Floats]:
-    """Let times of day run on past midnight."""
-    latest = np.nan
-    for block in blocks:
-        known = np.isfinite(block)
-        if known.any():
-            stamps = block[known]
-            drops = np.diff(stamps, prepend=stamps[0] if np.isnan(latest) else latest)
-            block[known] = stamps - period_s * np.cumsum(np.minimum(np.rint(drops / period_s), 0))
-            latest = block[known][-1]
-        yield block
+def _align_channels(contents: Contents, time_column: int, leads_s: Floats) -> None:
+    """Shift the channels after a further time column, whose stamps are `leads_s` earlier."""
+    leads_s = leads_s[np.isfinite(leads_s)]
+    if contents.timeline is None or not len(leads_s):
+        return
+    step_s = contents.timeline.usual_step * _likeliest_unit_s(contents)
+    lead_s = float(np.median(leads_s))
+    if np.ptp(leads_s) > step_s or abs(lead_s) > LONGEST_DELAY_S:
+        raise PqiflowError(
+            "Its time columns differ from one another. Save each channel with its time as a file "
+            "of its own, and read the files together with --join."
+        )
+    contents.channels = [
+        replace(channel, delay_s=lead_s) if place > time_column else channel
+        for place, channel in zip(contents.columns, contents.channels, strict=True)
+    ]
 
 
-def _find_time_unit(contents: Contents, column: Channel, head: Floats) -> None:
+def _likeliest_unit_s(contents: Contents) -> float:
+    """Return the first possible unit of time that makes the samples those of a waveform."""
+    step = contents.timeline.usual_step if contents.timeline else 0.0
+    return next((unit_s for unit_s in contents.time_units_s if step * unit_s <= 0.01), 1.0)
+
+
+def _find_time_unit(contents: Contents, column: Channel, head: Floats) -> float:
     unit_s = seconds_in(column.unit) or seconds_in(column.name)
     if unit_s:
         contents.time_units_s = (unit_s,)
@@ -136,7 +143,9 @@ def _find_time_unit(contents: Contents, column: Channel, head: Floats) -> None:
         contents.time_units_s = ()  # sample numbers show the gaps, but not the rate
     else:
         contents.time_units_s = _UNSTATED_UNITS_S
-    first = float(head[0])
+    first, unit_s = float(head[0]), _likeliest_unit_s(contents)
+    if contents.time_units_s and np.isfinite(first):
+        contents.first_stamp_s = first * unit_s
     if contents.start_time is None and contents.timeline is not None:
         for candidate_s in contents.time_units_s:
             if contents.timeline.usual_step * candidate_s > 0.01:
@@ -145,6 +154,7 @@ def _find_time_unit(contents: Contents, column: Channel, head: Floats) -> None:
                 contents.start_time = _SPREADSHEET_EPOCH + timedelta(days=first)
             elif 1e9 < first * candidate_s < 4e9:
                 contents.start_time = _UNIX_EPOCH + timedelta(seconds=first * candidate_s)
+    return unit_s
 
 
 def _apply_stated_rate(contents: Contents, rate_hz: float) -> None:

@@ -1,12 +1,18 @@
 """Delimited text: CSV and its kin."""
 
+import re
+from collections.abc import Sequence
 from pathlib import Path
 
-from pqiflow.formats.contents import Contents
-from pqiflow.formats.tables.cells import is_missing
-from pqiflow.formats.tables.columns import HEAD_ROWS, table_contents
-from pqiflow.formats.tables.layout import NoTableError, find_layout, is_value
+from pqiflow.errors import PqiflowError
+from pqiflow.formats.contents import Contents, Record, Store
+from pqiflow.formats.tables import header, segments
+from pqiflow.formats.tables.cells import is_missing, is_value
+from pqiflow.formats.tables.columns import HEAD_ROWS, find_time_column
+from pqiflow.formats.tables.header import Row
+from pqiflow.formats.tables.layout import NoTableError, find_layout
 from pqiflow.formats.tables.rows import SPACES, split_cells, start_table
+from pqiflow.formats.tables.sheet import sheet_contents
 from pqiflow.formats.tables.text import HEAD_BYTES, TextFile, find_encoding, looks_like_text
 from pqiflow.formats.tables.text_store import TextStore
 
@@ -15,31 +21,48 @@ _TRUNCATED = "The file is truncated: it ends in the middle of a line, which is l
 _DELIMITER_NAMES = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", SPACES: "spaces"}
 
 
-def read_delimited(path: Path, encoding: str | None = None) -> Contents:
-    """Read a table with one column a channel."""
+def read_delimited(path: Path, encoding: str | None = None) -> Contents | list[Record]:
+    """Read a table with one column a channel, or list its runs if it has several."""
     with path.open("rb") as file:
         head = file.read(HEAD_BYTES)
     if not looks_like_text(head):
         raise NoTableError("It is not text.")
     text = TextFile(path, find_encoding(head, encoding))
     lines = text.first_lines()[:HEAD_ROWS]
+    _refuse_relay_report(lines)
     delimiter = _find_delimiter(lines)
     rows = split_cells(lines, delimiter)
     layout = find_layout(rows)
     parser, first_values = start_table(layout, rows, "line")
     store = TextStore(text, delimiter, parser)
-    contents = table_contents(
-        f"text with {_DELIMITER_NAMES[delimiter]}, {text.encoding}",
-        layout.columns,
-        store,
-        first_values,
-        clock=layout.clock,
-        rate_hz=layout.rate_hz,
+    format_name = f"text with {_DELIMITER_NAMES[delimiter]}, {text.encoding}"
+
+    def with_warnings(contents: Contents) -> Contents:
+        contents.warnings += [*parser.warnings(), *[_TRUNCATED] * store.ends_mid_line]
+        return contents
+
+    def read_part(part: Store, own_header: Sequence[Row]) -> Contents:
+        head = part.read(range(len(layout.columns)), 0, min(part.count, HEAD_ROWS))
+        return with_warnings(sheet_contents(format_name, layout, part, head, own_header))
+
+    found = segments.divide(
+        sheet_contents(format_name, layout, store, first_values),
+        find_time_column(layout.columns, first_values, layout.clock),
+        store.later_headers | {0: layout.header},
+        header.stated_rate(layout.header, header.stated_values(layout.header)),
+        read_part,
     )
-    contents.warnings += parser.warnings()
-    if store.ends_mid_line:
-        contents.warnings.append(_TRUNCATED)
-    return contents
+    return found if isinstance(found, list) else with_warnings(found)
+
+
+def _refuse_relay_report(lines: list[str]) -> None:
+    """Refuse SEL's compressed event reports, which look like a table but are scaled otherwise."""
+    top = "\n".join(lines[:12])
+    if re.search(r"^\W*FID\b", top, re.MULTILINE) and re.search(r"SAM/CYC|FID=SEL", top):
+        raise PqiflowError(
+            "It is an SEL event report (.CEV). Descriptions of that format disagree on a factor "
+            "of √2 in its samples, so it is not read. Export the event as COMTRADE."
+        )
 
 
 def _find_delimiter(lines: list[str]) -> str:

@@ -1,26 +1,22 @@
 """Find the table among rows of cells: where its numbers start, and what its columns are called."""
 
-import math
 import re
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import pairwise
 
-from pqiflow.channels.names import Channel, is_unit, plain, seconds_in
+from pqiflow.channels.names import Channel
 from pqiflow.errors import PqiflowError
 from pqiflow.formats.limits import check_channel_count
-from pqiflow.formats.tables import cells
+from pqiflow.formats.tables import cells, header
+from pqiflow.formats.tables.cells import is_value
 from pqiflow.formats.tables.columns import Clock, is_time
-
-Row = Sequence[str]
+from pqiflow.formats.tables.header import Row
+from pqiflow.formats.tables.headings import find_headings, is_known, with_stated_facts
 
 _SAMPLED_ROWS = 200
 _LONGEST_PREAMBLE = 30  # rows after the first that looks like data
-_RATE_WORDS = re.compile(r"\b(fs|(sampl\w*|scan)[ _]?(rate|freq\w*)|abtastrate)(?![a-z])", re.I)
-_STEP_WORDS = re.compile(
-    r"\b(dt|delta_x|increment|sampl\w*[ _]?(interval|period)|\w*seconds_per_sample)(?![a-z])", re.I
-)
+_LONGEST_SIDE_BLOCK = 40
 
 
 class NoTableError(PqiflowError):
@@ -38,8 +34,9 @@ class Layout:
     columns: tuple[Channel, ...]
     decimal_marks: tuple[str, ...]
     clock: Clock | None = None
-    rate_hz: float | None = None  # as stated above the table
+    header: tuple[Row, ...] = ()  # the rows of words above the numbers, and beside them
     headings: frozenset[tuple[str, ...]] = frozenset()  # rows that joined files repeat
+    labels: frozenset[str] = frozenset()  # of rows that come again with other values
 
 
 def find_layout(rows: Sequence[Row]) -> Layout:
@@ -53,14 +50,16 @@ def find_layout(rows: Sequence[Row]) -> Layout:
         raise NoTableError("It holds no columns of numbers.")
     clock_place = kinds.index("clock") if "clock" in kinds else None
     places = [at for at, kind in enumerate(kinds) if kind == "number" or at == clock_place]
-    first = _first_data_row(rows, places)
+    first = _first_data_row(rows, places, kinds)
     above = [row for row in rows[:first] if any(cell.strip() for cell in row)]
-    names, units = _headings(above, places, kinds)
+    names, units = find_headings(above, places, kinds)
     _refuse_numbers_in_text(columns, kinds, names)
     # A named column that starts empty is still a channel.
     places = sorted({*places, *(at for at, kind in enumerate(kinds) if not kind and names[at])})
     places = [at for at in places if kinds[at] or Channel.from_heading(names[at]).kind]
 
+    stated = (*header.side_block(rows[first : first + _LONGEST_SIDE_BLOCK], places), *above)
+    described = [Channel.from_heading(names[at], units[at]) for at in places]
     clock = None
     if clock_place is not None:
         row = [*rows[first], *[""] * width]
@@ -73,17 +72,20 @@ def find_layout(rows: Sequence[Row]) -> Layout:
         width=max(at for at in places if kinds[at]) + 1,
         most_cells=max(width, len(names)),
         places=tuple(places),
-        columns=tuple(Channel.from_heading(names[at], units[at]) for at in places),
+        columns=tuple(with_stated_facts(described, places, header.stated_values(stated))),
         decimal_marks=_decimal_marks([columns[at] if at != clock_place else [] for at in places]),
         clock=clock,
-        rate_hz=_stated_rate(above),
+        header=stated,
         headings=frozenset(tuple(row) for row in above),
+        labels=frozenset(header.label_of(row[0]) for row in above if _may_change(row)) - {""},
     )
 
 
-def is_value(cell: str) -> bool:
-    """Return whether a cell holds a number or a time."""
-    return cells.is_number(cell) or cells.is_clock(cell) or cells.is_date(cell)
+def _may_change(row: Row) -> bool:
+    """Tell whether a row of a header may differ in a later segment. Names and units may not."""
+    if header.fact_of(row[0]) in ("name", "unit", "time unit"):
+        return False
+    return not any(map(is_known, row[1:])) and not is_value(row[0])
 
 
 def _body_sample(rows: Sequence[Row]) -> list[Row]:
@@ -123,7 +125,7 @@ def _refuse_numbers_in_text(columns: list[list[str]], kinds: list[str], names: l
             )
 
 
-def _first_data_row(rows: Sequence[Row], places: list[int]) -> int:
+def _first_data_row(rows: Sequence[Row], places: list[int], kinds: list[str]) -> int:
     def values_in(row: Row) -> list[str]:
         return [row[at].strip() for at in places if at < len(row) and not cells.is_missing(row[at])]
 
@@ -131,11 +133,13 @@ def _first_data_row(rows: Sequence[Row], places: list[int]) -> int:
         values = values_in(row)
         if len(row) < places[-1] or 2 * len(values) < len(places) or is_comment(row):
             return False
+        # Where the first column is empty, a word in it is the label of a row of settings.
+        if places[0] == 1 and not kinds[0] and re.match(r"\W*[^\W\d]", row[0]):
+            return False
         # pandas numbers its columns from 0, and oscilloscopes their channels from 1.
         numbers = [str(number) for number in range(len(values))]
-        if is_value(values[0]):
-            return not (row is rows[0] and len(values) > 1 and values == numbers)
-        return len(values) > 2 and all(map(is_value, values[1:])) and values[1:] != numbers[1:]
+        is_numbering = row is rows[0] and len(values) > 1 and values == numbers
+        return is_value(values[0]) and not is_numbering
 
     def is_heading(row: Row) -> bool:
         values = values_in(row)
@@ -147,52 +151,10 @@ def _first_data_row(rows: Sequence[Row], places: list[int]) -> int:
     # Numbers above the headings belong to the preamble.
     is_headed = any(map(is_heading, rows[max(first - 3, 0) : first]))
     for at in reversed(range(first, min(first + _LONGEST_PREAMBLE, len(rows) // 3))):
-        is_named = not is_headed or any(map(_is_known, values_in(rows[at])))
+        is_named = not is_headed or any(map(is_known, values_in(rows[at])))
         if is_heading(rows[at]) and is_named and rows[at] not in rows[:first]:
             return next((k for k in range(at, len(rows)) if is_data(rows[k])), first)
     return first
-
-
-def _headings(above: list[Row], places: list[int], kinds: list[str]) -> tuple[list[str], list[str]]:
-    """Return each cell's name and unit, from the rows just above the numbers."""
-    width = len(kinds)
-    candidates: list[list[str]] = []
-    for row in above[-4:]:
-        texts = [cell.strip().strip('"').strip() for cell in row]
-        texts[0] = texts[0].lstrip("#%/! ")
-        if len(texts) == width - 1 and kinds[-1] and texts[-1]:
-            # One heading for a date and its time, or none for the row numbers.
-            first_is_time = is_time(Channel.from_heading(texts[0]))
-            if kinds[0] == "date" or not first_is_time:
-                texts.insert(0, "")
-        texts += [""] * (width - len(texts))
-        filled = [texts[at] for at in places if texts[at].strip("-=_ ")]
-        if 2 * len(filled) > len(places) or len(filled) == len(places) - 1 > 0:
-            candidates.append(texts)
-
-    def share(row: list[str], test: Callable[[str], bool]) -> float:
-        filled = [row[at] for at in places if row[at]]
-        return sum(map(test, filled)) / len(filled)
-
-    def is_name(text: str) -> bool:
-        return Channel(text).kind in ("u", "i") and not is_unit(text)
-
-    unit_rows = [
-        row for row in candidates if share(row, is_unit) >= 0.5 and not share(row, is_name)
-    ]
-    units = unit_rows[-1] if unit_rows else None
-    others = [row for row in reversed(candidates) if row is not units]
-    names = max(others, key=lambda row: share(row, _is_known), default=None)
-    if units and (names is None or not all(names[at] for at in places[1:])):
-        names = units
-    blank = [""] * width
-    units = [unit if is_unit(unit) and plain(unit) != "va" else "" for unit in units or blank]
-    return names or blank, units
-
-
-def _is_known(heading: str) -> bool:
-    channel = Channel.from_heading(heading)
-    return channel.kind in ("u", "i") or is_time(channel)
 
 
 def _decimal_marks(columns: list[list[str]]) -> tuple[str, ...]:
@@ -208,27 +170,3 @@ def _decimal_marks(columns: list[list[str]]) -> tuple[str, ...]:
         return usual or "."
 
     return tuple(mark or settle(column) for mark, column in zip(marks, columns, strict=True))
-
-
-def _stated_rate(above: list[Row]) -> float | None:
-    """Return a rate given above the table, as in `Sample rate (kHz), 6.4` or `# dt = 1e-4`."""
-    # A value stands beside its name, or under it.
-    stacked = [pair for rows in pairwise(above[-3:]) for pair in zip(*rows, strict=False)]
-    for row in [*above, *stacked]:
-        line = " ".join(row)[:200]
-        words = _RATE_WORDS.search(line) or _STEP_WORDS.search(line)
-        number = words and re.match(
-            r"(\D{0,20}?)(\d[\d.,]*(?:e[-+]?\d+)?)\s*(\S*)", line[words.end() :], re.I
-        )
-        if not words or not number or not (value := cells.parse_number(number[2].rstrip(","))):
-            continue
-        units = re.findall(r"[^\W\d_]+", f"{number[1]} {number[3]}")
-        if words.re is _RATE_WORDS:
-            prefixes = [unit[0] for unit in units if re.fullmatch(r"(?i)[km](hz|sa?|sps)", unit)]
-            rate_hz = value * {"k": 1e3, "m": 1e6}.get("".join(prefixes[:1]).lower(), 1)
-        else:
-            units.append(words[0].partition("_")[0])
-            rate_hz = 1 / value / next(filter(None, map(seconds_in, units)), 1.0)
-        if math.isfinite(rate_hz) and 1 <= rate_hz < 1e12:
-            return rate_hz
-    return None

@@ -12,7 +12,8 @@ import pyarrow.parquet as pq
 
 from pqiflow.channels import Channel
 from pqiflow.errors import PqiflowError
-from pqiflow.formats.arrays.named import describe, stated_rate
+from pqiflow.formats.arrays.facts import stated_rate
+from pqiflow.formats.arrays.named import describe
 from pqiflow.formats.contents import BLOCK_ROWS, Contents, Store
 from pqiflow.formats.limits import check_channel_count, check_unpacked_size
 from pqiflow.formats.tables import cells

@@ -10,8 +10,10 @@ import numpy as np
 
 from pqiflow.errors import PqiflowError
 from pqiflow.formats.tables import cells
+from pqiflow.formats.tables.cells import is_value
 from pqiflow.formats.tables.columns import find_time_column
-from pqiflow.formats.tables.layout import Layout, Row, is_comment, is_value
+from pqiflow.formats.tables.header import Row, label_of
+from pqiflow.formats.tables.layout import Layout, is_comment
 from pqiflow.frames import Floats
 
 SPACES = " "  # as a delimiter: any run of white space
@@ -58,12 +60,17 @@ class RowParser:
     faults: dict[int, str] = field(default_factory=dict)
     stray: str = ""  # a row of words, which is harmless only if no numbers follow it
     stray_count: int = 0
+    # The rows of a later header in the last block, each with the number of samples before it.
+    header_rows: list[tuple[int, Row]] = field(default_factory=list)
 
     def parse(self, rows: Sequence[Row], first_number: int) -> tuple[Floats, list[int]]:
         """Return values shaped (columns, rows), and the number of each row that was kept."""
         layout, kept, numbers = self.layout, [], []
+        self.header_rows = []
         for number, row in enumerate(rows, first_number):
-            if self._holds_a_sample(row, number):
+            if self._is_of_a_header(row):
+                self.header_rows.append((len(kept), row))
+            elif self._holds_a_sample(row, number):
                 kept.append(row)
                 numbers.append(number)
         values = np.empty((len(layout.places), len(kept)))
@@ -90,13 +97,22 @@ class RowParser:
         if self.stray:
             self.faults.setdefault(-1, self.stray)
 
+    def _is_of_a_header(self, row: Row) -> bool:
+        if not self.layout.headings or not row or row[0][-1:].isdigit() > row[0][:1].isalpha():
+            return False
+        if tuple(row) in self.layout.headings:
+            return True
+        # A row of samples may have words beside it, but not in its first column of numbers.
+        place = self.layout.places[0]
+        return place < 2 and bool(row[0]) and label_of(row[0]) in self.layout.labels
+
     def _holds_a_sample(self, row: Row, number: int) -> bool:
         layout = self.layout
         lead = row[layout.places[0]].strip() if len(row) > layout.places[0] else ""
         if not (lead[-1:].isdigit() and (lead[0].isdigit() or lead[0] in "-+.")):
             if not "".join(row).strip():
                 return self.keep_empty and len(row) >= max(layout.width, 2)
-            if is_comment(row) or tuple(row) in layout.headings:
+            if is_comment(row):
                 return False
             if not is_value(lead) and not self._lacks_only_its_lead(row, lead):
                 what = f"{' '.join(row).strip()[:40]!r} is not a row of numbers."

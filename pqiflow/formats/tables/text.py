@@ -19,6 +19,9 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16-be"),
 )
 _RUSSIAN_WORD = re.compile(r"[а-яё]+|[А-ЯЁ]+[а-яё]*|[км][ВА][а-яА]*|(?:[А-ЯЁ][а-яё]+)+")
+_CYRILLIC_PAGES = ("cp1251", "cp866", "koi8-r")  # of Windows, DOS and Unix
+_COMMON_LETTERS = "оеаинтсрвлкмдпуяз"
+_JAPANESE_WORDS = [word.encode("cp932") for word in ("電圧", "電流", "時間", "トリガ")]
 
 
 def find_encoding(head: bytes, given: str | None = None) -> str:
@@ -45,10 +48,23 @@ def find_encoding(head: bytes, given: str | None = None) -> str:
 
 
 def _code_page(head: bytes) -> str:
-    """Tell Chinese, Cyrillic and Western text apart by the shape of their words."""
+    """Tell Chinese, Japanese, Cyrillic and Western text apart by the shape of their words."""
     words = re.findall(rb"[\x80-\xff]+", head)[:2000]
     size = sum(map(len, words))
-    russian = sum(len(w) for w in words if _RUSSIAN_WORD.fullmatch(w.decode("cp1251", "replace")))
+
+    def russian_letters(page: str) -> str:
+        decoded = (word.decode(page, "replace") for word in words)
+        return "".join(filter(_RUSSIAN_WORD.fullmatch, decoded))
+
+    def likeness(page: str) -> float:
+        letters = russian_letters(page)
+        common = sum(letter in _COMMON_LETTERS for letter in letters.lower())
+        return (len(letters) + common) * (1.15 if page == _CYRILLIC_PAGES[0] else 1)
+
+    cyrillic = max(_CYRILLIC_PAGES, key=likeness)
+    russian = len(russian_letters(cyrillic))
+    if any(word in head for word in _JAPANESE_WORDS):
+        return "cp932"
     chinese = sum(len(w) for w in words if re.fullmatch(rb"([\xa1-\xa3\xb0-\xd7][\xa1-\xfe])+", w))
     if chinese > 0.8 * size and chinese > russian:
         return "gbk"
@@ -56,7 +72,9 @@ def _code_page(head: bytes) -> str:
     accents = len(
         re.findall(rb"[a-z][\xc0-\xff]{1,2}(?![\x80-\xff])|(?<![\x80-\xff])[\xc0-\xff][a-z]", head)
     )
-    return "cp1251" if russian > 0.6 * size and russian > 3 * accents else "cp1252"
+    if cyrillic == "cp866" and not re.search(rb"[\x80-\xaf]{2}|[UI][\x80\x82\x91\xa2]", head):
+        return "cp1252"  # a lone dash or hard space is a letter in that code page
+    return cyrillic if russian > 0.6 * size and russian > 3 * accents else "cp1252"
 
 
 def split_lines(text: str) -> list[str]:

@@ -11,7 +11,8 @@ import numpy as np
 
 from pqiflow.formats.contents import Store
 from pqiflow.formats.tables import cells
-from pqiflow.formats.tables.layout import is_value
+from pqiflow.formats.tables.cells import is_value
+from pqiflow.formats.tables.header import Row
 from pqiflow.formats.tables.rows import SPACES, RowParser, split_cells
 from pqiflow.formats.tables.text import TextFile
 from pqiflow.frames import Floats
@@ -40,9 +41,10 @@ class TextStore(Store):
         self._kept: dict[int, Floats] = {}
         self.count = 0
         self.ends_mid_line = False
+        self.later_headers: dict[int, list[Row]] = {}  # by the row that each stands before
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_kept": {}}
+        return vars(self) | {"_kept": {}, "later_headers": {}}
 
     def scan(self, columns: Sequence[int]) -> Iterator[Floats]:
         if self._blocks:
@@ -55,6 +57,9 @@ class TextStore(Store):
             values = self._parse(block, lines, self._parser)
             self._keep(len(self._blocks), values)
             self._blocks.append(block)
+            for at, row in self._parser.header_rows:
+                self.later_headers.setdefault(rows + at, []).append(row)
+            self._parser.header_rows = []
             # Empty rows at the very end are a spreadsheet's, not missing samples.
             filled = np.flatnonzero(~np.isnan(values).all(axis=0) | (not self._parser.keep_empty))
             if len(filled):
@@ -125,10 +130,26 @@ class TextStore(Store):
                 return None
             lines = joined.replace(",", ".").split("\n")
         delimiter = None if self._delimiter == SPACES else self._delimiter
+        # Oscilloscopes leave some columns empty, and so those are not parsed.
+        first = lines[0].split(delimiter)
+        filled = [at for at, cell in enumerate(first) if cell.strip()]
+        if not set(layout.places) <= set(filled) or filled[-1] >= layout.most_cells:
+            return None
+        if len(filled) < len(first) and not _are_all_empty_alike(lines, first, self._delimiter):
+            return None
+        used = filled if len(filled) < len(first) else None
         try:
             with warnings.catch_warnings(action="error"):
-                values = np.loadtxt(lines, delimiter=delimiter, comments=None, ndmin=2)
+                values = np.loadtxt(
+                    lines, delimiter=delimiter, comments=None, ndmin=2, usecols=used
+                )
         except (ValueError, Warning):
             return None
-        fits = layout.places[-1] < values.shape[1] <= layout.most_cells
-        return values.T[list(layout.places)] if fits else None
+        return values.T[[filled.index(place) for place in layout.places]]
+
+
+def _are_all_empty_alike(lines: list[str], first: list[str], delimiter: str) -> bool:
+    """Tell whether every line has as many cells as the first, and the same ones empty."""
+    mark = re.escape(delimiter)
+    pattern = mark.join(f"[^{mark}\n]++" if cell.strip() else " *+" for cell in first)
+    return bool(re.fullmatch(f"(?:{pattern}\n)*+", "\n".join(lines) + "\n"))

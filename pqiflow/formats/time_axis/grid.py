@@ -4,12 +4,15 @@ import bisect
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
-from pqiflow.dsp.interpolation import REACH, interpolate, interpolate_uneven
+from pqiflow.dsp import uneven
+from pqiflow.dsp.interpolation import REACH, interpolate
 from pqiflow.errors import PqiflowError
 from pqiflow.formats.limits import longest_record
+from pqiflow.formats.time_axis.solver import is_ragged
 from pqiflow.formats.time_axis.timeline import Timeline, weighted_quantile
 from pqiflow.frames import Floats
 from pqiflow.recording import HIGHEST_RATE_HZ, check_rate, lowest_rate
@@ -19,6 +22,8 @@ _SAME_RATE = 0.05
 _NEGLIGIBLE_SAMPLES = 1e-3
 _MOST_UPSAMPLING = 32
 _MOST_AVERAGED = 100_000
+_LONGEST_BRIDGE = 8  # times a simulator's longest step
+_UNEVEN_ROWS_AT_ONCE = 1 << 16
 
 
 @dataclass(frozen=True)
@@ -39,23 +44,28 @@ class Grid:
     def __init__(
         self, timeline: Timeline, rate_hz: float | None = None, f0: float | None = None
     ) -> None:
-        self._lowest_hz = lowest_rate(f0)
         rows, intervals = np.diff(timeline.rows), np.diff(timeline.times)
-        steps = intervals / rows
+        steps, lowest_hz = intervals / rows, lowest_rate(f0)
         in_run = rows >= _RUN_ROWS
-        multiples = steps / steps.min()
-        # A simulator's variable step: there a long interval is no sign of a lost sample.
-        variable = rows[~in_run].sum() > 0.25 * rows.sum()
-        variable &= np.mean(abs(multiples - multiples.round()) > 0.25) > 0.1
-        gaps = steps > 1.01 / self._lowest_hz  # slower values are magnitudes, not a waveform
+        variable = timeline.exact or is_ragged(timeline)
+        gaps = steps > 1.01 / lowest_hz  # slower values are magnitudes, not a waveform
         gaps[:-1] |= gaps[1:] & in_run[1:] & (rows[:-1] == 1)  # the step into a slow run
-        if not variable:
-            usual = _step_around(steps, in_run)
-            gaps |= ~in_run & (intervals > (rows + 0.5) * usual)
-        if rows[~gaps].sum() < 0.01 * rows.sum():
-            check_rate(min(1 / timeline.usual_step, 0.98 * self._lowest_hz), f0)
+        if variable:
+            # A long step is no sign of a lost sample, unless no two in a row come near it.
+            longest = max(np.minimum(steps[:-1], steps[1:]).max(initial=0), np.median(steps))
+            gaps |= steps > _LONGEST_BRIDGE * max(longest, np.quantile(steps, 0.99))
+        else:
+            gaps |= ~in_run & (intervals > (rows + 0.5) * _step_around(steps, in_run))
+        if rows[~gaps].sum() < 0.01 * rows.sum() or not intervals[~gaps].any():
+            check_rate(min(1 / timeline.usual_step, 0.98 * lowest_hz), f0)
 
         counted = ~gaps & in_run if (~gaps & in_run).any() and not variable else ~gaps
+        if rate_hz is None and variable:
+            # Twice the mean rate keeps what the short steps hold.
+            twice_hz = 2 * rows[counted].sum() / intervals[counted].sum()
+            if twice_hz > _MOST_AVERAGED * HIGHEST_RATE_HZ:
+                check_rate(twice_hz / 2)
+            rate_hz = min(float(f"{twice_hz:.2g}"), HIGHEST_RATE_HZ)
         self.stored_hz = rate_hz or _choose_rate(steps[counted], rows[counted], timeline.error)
         self._averaged = math.ceil(self.stored_hz / (1.01 * HIGHEST_RATE_HZ))
         if self._averaged > _MOST_AVERAGED:
@@ -68,11 +78,25 @@ class Grid:
                 f"Its time jumps by {intervals[at]:g} s after sample {timeline.rows[at] + 1:.0f}, "
                 "so it would be nearly all gap. Save each part as a file of its own."
             )
-        changes = np.zeros_like(gaps) if variable else _rate_changes(steps, in_run)
-        self._stretches = _stretches(timeline.scaled(self.stored_hz), gaps, changes)
+        in_samples = timeline.scaled(self.stored_hz)
+        if variable:
+            self._stretches = _uneven_stretches(in_samples, gaps)
+        else:
+            self._stretches = _stretches(in_samples, gaps, _rate_changes(steps, in_run))
         self._stops = [stretch.stop for stretch in self._stretches]
-        self.length = (round(span) + 1 if gaps[-1] else self._stops[-1]) // self._averaged
-        self.notes = self._describe(steps[counted], rows[gaps & (rows > 1)].sum())
+        last = self._stops[-1] if self._stops and not gaps[-1] else round(span) + 1
+        self.length = last // self._averaged
+        self.notes = self._describe(steps[counted], variable)
+        slow_rows = rows[gaps & (variable | (rows > 1))].sum()
+        if slow_rows >= _RUN_ROWS:
+            self.notes.append(
+                f"Parts recorded at under {lowest_hz:.0f} Hz hold no waveform, and are gaps."
+            )
+        self._timeline = timeline
+
+    def times_of(self, rows: Floats) -> Floats:
+        """Return when these stored rows were taken, in seconds."""
+        return np.interp(rows, self._timeline.rows, self._timeline.times)
 
     def read(
         self, stored: Callable[[int, int], Floats], delays_s: Sequence[float], start: int, stop: int
@@ -108,19 +132,20 @@ class Grid:
             data[:, a:b] = values
         return data
 
-    def _describe(self, steps: Floats, slow_rows: float) -> list[str]:
+    def _describe(self, steps: Floats, variable: bool) -> list[str]:
         notes = []
         if self._averaged > 1:
             notes.append(f"The rate of {self.stored_hz:g} Hz is averaged down to {self.fs:g} Hz.")
-        if steps.max() > (1 + _SAME_RATE) * steps.min():
+        if variable:
+            notes.append(
+                f"The time step varies, up to {steps.max():.3g} s, so the record is resampled at "
+                f"{self.fs:g} Hz. Harmonics above about {0.2 / steps.max():.0f} Hz may read low."
+            )
+        elif steps.max() > (1 + _SAME_RATE) * steps.min():
             notes.append(
                 f"The sample rate varies from {1 / steps.max():.4g} to {1 / steps.min():.4g} Hz, "
                 f"so the record is resampled at {self.fs:g} Hz. The slower parts lack the higher "
                 "harmonics."
-            )
-        if slow_rows >= _RUN_ROWS:
-            notes.append(
-                f"Parts recorded at under {self._lowest_hz:.0f} Hz hold no waveform, and are gaps."
             )
         return notes
 
@@ -176,14 +201,46 @@ def _stretches(timeline: Timeline, gaps: np.ndarray, changes: np.ndarray) -> lis
             )
         elif first < last:
             start, stop = math.ceil(at[0] - 1e-3), math.floor(at[-1] + 1e-3) + 1
-            uneven = abs(np.diff(np.log(np.diff(at) / np.diff(knots)))).max(initial=0) > _SAME_RATE
-            stretches.append(_Stretch(start, stop, knots, at, False, bool(uneven)))
+            bends = abs(np.diff(np.log(np.diff(at) / np.diff(knots)))).max(initial=0)
+            stretches.append(_Stretch(start, stop, knots, at, False, bool(bends > _SAME_RATE)))
     return stretches
+
+
+def _uneven_stretches(timeline: Timeline, gaps: np.ndarray) -> list[_Stretch]:
+    """Cut a timeline with a variable step, counted in samples of the grid, at its gaps."""
+    stretches = []
+    edges = [0, *(np.flatnonzero(gaps) + 1).tolist(), len(timeline.rows)]
+    for a, b in pairwise(edges):
+        knots, at = timeline.rows[a:b], timeline.times[a:b]
+        start, stop = math.ceil(at[0] - 1e-3), math.floor(at[-1] + 1e-3) + 1
+        if math.ceil(knots[0]) < math.floor(knots[-1]) and start < stop:
+            stretches.append(_Stretch(start, stop, knots, at, on_grid=False, uneven=True))
+    return stretches
+
+
+def _read_uneven(
+    stored: Callable[[int, int], Floats], stretch: _Stretch, shifts: Floats, start: int, stop: int
+) -> Floats:
+    reach = np.array([start + shifts.min() - 2, stop + shifts.max() + 2])
+    lowest, highest = np.interp(reach, stretch.places, stretch.rows)
+    if highest - lowest > _UNEVEN_ROWS_AT_ONCE and stop - start > 16:
+        halves = pairwise((start, (start + stop) // 2, stop))
+        return np.hstack([_read_uneven(stored, stretch, shifts, a, b) for a, b in halves])
+    a = max(math.ceil(stretch.rows[0]), math.floor(lowest) - 2 * uneven.REACH)
+    b = min(math.floor(stretch.rows[-1]), math.ceil(highest) + 2 * uneven.REACH) + 1
+    times, values = np.interp(np.arange(a, b), stretch.rows, stretch.places), stored(a, b)
+    data = np.empty((len(shifts), stop - start))
+    for shift in np.unique(shifts):
+        alike = shifts == shift
+        data[alike] = uneven.resample_uneven(times, values[alike], np.arange(start, stop) + shift)
+    return data
 
 
 def _read_stretch(
     stored: Callable[[int, int], Floats], stretch: _Stretch, shifts: Floats, start: int, stop: int
 ) -> Floats:
+    if stretch.uneven:
+        return _read_uneven(stored, stretch, shifts, start, stop)
     first, last = math.ceil(stretch.rows[0]), math.floor(stretch.rows[-1])
     if stretch.on_grid and not shifts.any():
         return stored(first + start - stretch.start, first + stop - stretch.start)
@@ -203,9 +260,6 @@ def _read_stretch(
         positions = rows_at(np.arange(start, stop) + shift) - a
         if stretch.on_grid and shift == 0:
             data[alike] = values[alike, int(positions[0]) : int(positions[-1]) + 1]
-        elif stretch.uneven:
-            times = np.interp(np.arange(a, b), stretch.rows, stretch.places)
-            data[alike] = interpolate_uneven(times, values[alike], np.arange(start, stop) + shift)
         else:
             data[alike] = interpolate(values[alike], positions)
     return data

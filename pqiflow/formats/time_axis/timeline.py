@@ -29,6 +29,7 @@ class Timeline:
     rows: Floats
     times: Floats
     error: float = 0.0  # how far the stamps scatter about it
+    exact: bool = False  # a simulator's: every stamp is a knot, and a time may repeat
 
     @classmethod
     def at_rate(cls, count: int, rate_hz: float) -> "Timeline":
@@ -56,6 +57,8 @@ class Timeline:
     def usual_step(self) -> float:
         """The interval that the middle sample has, when they are sorted by it."""
         rows = np.diff(self.rows)
+        if self.exact:  # most of a simulator's steps may be tiny ones, at its switchings
+            return float(self.times[-1] / rows.sum())
         return weighted_quantile(np.diff(self.times) / rows, rows, 0.5)
 
 
@@ -80,10 +83,7 @@ def fit_stamps(blocks: Iterable[Floats], *, most_totals: int = 0) -> Timeline:
         stamps, rows, count = chunk[rows], rows + count, count + len(chunk)
         if not len(rows):
             continue
-        if (backwards := np.diff(stamps, prepend=latest) < 0).any():
-            if backwards.mean() > 0.9:
-                raise StampError("Its rows run from the latest to the earliest: sort them by time.")
-            raise StampError("The time goes backwards", int(rows[backwards.argmax()]))
+        stamps = in_order(stamps, rows, latest)
         origin, latest = stamps[0] if np.isnan(origin) else origin, stamps[-1]
         if not latest - origin < 1e30:
             raise StampError("The time is out of range", int(rows[np.diff(stamps).argmax() + 1]))
@@ -105,6 +105,16 @@ def fit_stamps(blocks: Iterable[Floats], *, most_totals: int = 0) -> Timeline:
         times[end] += (row - rows[end]) * (times[end] - times[inner]) / (rows[end] - rows[inner])
         rows[end] = row
     return Timeline(rows, times - times[0], error)
+
+
+def in_order(stamps: Floats, rows: np.ndarray, latest: float = -np.inf) -> Floats:
+    """Return the stamps of these rows, which follow `latest`, unless they go backwards."""
+    # Two sums for one instant may differ in their last bits.
+    if (backwards := np.diff(stamps, prepend=latest) < -1e-12).any():
+        if backwards.mean() > 0.9:
+            raise StampError("Its rows run from the latest to the earliest: sort them by time.")
+        raise StampError("The time goes backwards", int(rows[backwards.argmax()]))
+    return np.maximum.accumulate(stamps)
 
 
 def _chunks(blocks: Iterable[Floats]) -> Iterator[Floats]:
