@@ -15,6 +15,7 @@ lint: $(VENV)/has-dev-tools
 	$(BIN)/python -m ruff check .
 	$(BIN)/python -m ruff format --check .
 	$(BIN)/python -m mypy
+	$(BIN)/python -m mypy --platform win32 --cache-dir .mypy_cache/win32
 
 format: $(VENV)/has-dev-tools
 	$(BIN)/python -m ruff check --fix-only .

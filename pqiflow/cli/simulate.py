@@ -33,8 +33,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
         action="append",
         default=[],
         metavar="FILE",
-        help="write the samples as .csv, .npz, .parquet, .mat, COMTRADE (.cfg or .cff) or "
-        "interleaved float32 (.f32); - prints CSV; may be repeated",
+        help="write the samples as .csv, .npz, .parquet, .mat, COMTRADE (.cfg or .cff), "
+        "PQDIF (.pqd) or interleaved float32 (.f32); - prints CSV; may be repeated",
     )
     add("--truth", metavar="FILE", help="write the true indices as .csv or .parquet, or to -")
     add("--duration", type=float, metavar="SECONDS", help="cut the scenario short, or repeat it")
