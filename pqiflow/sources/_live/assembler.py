@@ -57,7 +57,7 @@ class Assembler:
                 last = self._received >= _LONGEST_OPENING_S * self._fs
                 if held := self._judge_opening(last=last):
                     return held
-        return self.supply and Samples(self.supply, start, self._map.convert(chosen))
+        return Samples(self.supply, start, self._map.convert(chosen)) if self.supply else None
 
     def finish(self) -> Samples | None:
         """Return the samples still held at the end of the stream."""
