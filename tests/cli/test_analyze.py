@@ -2,13 +2,14 @@ import io
 import os
 import subprocess
 import sys
+import zipfile
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import pqiflow
-from pqiflow.cli.batch_files import distinct_names
+from pqiflow.cli.batch_files import distinct_names, find_inputs
 
 FS = 1600
 
@@ -92,6 +93,62 @@ def test_one_output_name_serves_a_batch_whose_files_share_a_name(cli, tmp_path):
         record(f"{folder}/day.csv", volts)
     assert cli("analyze", "north/day.csv", "south/day.csv", "--out", "x.csv").returncode == 0
     assert (volts_in("x-north-day.csv"), volts_in("x-south-day.csv")) == (100, 120)
+
+
+@pytest.mark.parametrize("where", [[], ["--jobs", 1]])
+def test_the_records_of_a_file_are_a_batch_in_a_new_folder(cli, tmp_path, where):
+    with zipfile.ZipFile("day.zip", "w") as archive:
+        archive.write(record("1.csv", 100)), archive.write(record("2.csv", 120))
+        archive.writestr("3.csv", "words")
+    done = cli("analyze", "day.zip", record("a.csv"), "--out", "new/er/{name}.csv", *where)
+    assert done.stderr.endswith("1 of 4 recordings failed: day.zip, record 3\n")
+    found = {path.name: volts_in(path) for path in (tmp_path / "new/er").iterdir()}
+    assert found == {"a.csv": 230, "day-1.csv": 100, "day-2.csv": 120}
+    assert (
+        volts_in(io.StringIO(cli("analyze", "day.zip", "--record", 2, "--out", "-").stdout)) == 120
+    )
+    assert "--record" in cli("analyze", "day.zip", "--out", "-").stderr
+
+
+def test_joined_files_are_one_recording_and_stay_as_they_are(cli):
+    table = pd.read_csv(record("a.csv"))
+    table.iloc[:, :2].to_csv("u.csv", index=False), table.iloc[:, ::2].to_csv("i.csv", index=False)
+    assert cli("analyze", "--join", "u.csv", "i.csv", "--out", "{name}.parquet").returncode == 0
+    np.testing.assert_allclose(pd.read_parquet("u.parquet").p, 2300, rtol=1e-3)
+    assert "is an input" in cli("analyze", "--join", "u.csv", "i.csv", "--out", "i.csv").stderr
+
+
+def test_a_run_with_no_index_is_no_success(cli):
+    done = cli("analyze", record("a.csv", seconds=0.1), "--graph", "iec-61000")
+    assert (done.returncode, "no index" in done.stderr) == (2, True)
+
+
+def test_a_recording_that_is_named_as_the_output_is_kept(cli, tmp_path):
+    before = (tmp_path / record("day2.csv")).read_bytes()
+    done = cli("analyze", record("day1.csv"), "--out", "day2.csv")
+    assert done.stderr.count("kept as day2.earlier-1.csv") == 1
+    assert (tmp_path / "day2.earlier-1.csv").read_bytes() == before
+
+
+def test_trends_need_a_report(cli):
+    assert "--out report.html" in cli("analyze", record("a.csv"), "--trends", "u_rms,p").stderr
+
+
+def test_the_files_of_one_recording_count_once(tmp_path):
+    names = [
+        "a.DAT",
+        "a.CFG",
+        "a.hdr",
+        "b.dat",
+        "c.cfg.gz",
+        "c.dat.gz",
+        "r.inf",
+        "r_01.out",
+        "r_02.out",
+    ]
+    for name in names:
+        (tmp_path / name).touch()
+    assert [path.name for path in find_inputs(["*"])] == ["a.CFG", "b.dat", "c.cfg.gz", "r_01.out"]
 
 
 def test_names_are_distinct_even_where_letter_case_is_ignored(tmp_path):

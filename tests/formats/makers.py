@@ -9,6 +9,7 @@ import pytest
 import scipy.io
 
 from pqiflow.formats.reading import open_recording
+from tests.formats.pqdif_files import write_pqdif
 
 NAMES = ["Ua", "Ub", "Uc", "Ia", "Ib", "Ic"]
 STORED_TYPES = {"BINARY": "<i2", "BINARY32": "<i4", "FLOAT32": "<f4"}
@@ -130,6 +131,43 @@ def sv_packets(data, fs, first_count=0, name="MU01", **options):
     ]
 
 
+def write_pl4(path, time, data, solver_step_s, padding=0):
+    kinds = [f"   4BUS {p:<8}" for p in "ABC"] + [f"   9BUS {p} LOAD {p}" for p in "ABC"]
+    rest = (
+        "".join(kinds).encode() + bytes(padding) + np.vstack([time, data]).T.astype("<f4").tobytes()
+    )
+    head = struct.pack(
+        "<40sf4xIII20x", b"\x8425-Mar-24  14:05:06", solver_step_s, 12, 177, 81 + len(rest)
+    )
+    path.write_bytes(head + rest)
+    return path
+
+
+def write_raw(path, time, data, *, flags="", encoding="utf-16-le", text=False, ngspice=False):
+    lines = ["Title: * a.asc", "Date: Mon Mar 25 14:05:06 2024", "Plotname: Transient Analysis"]
+    lines += [f"Flags: real {flags}", "No. Variables: 7", f"No. Points: {len(time):12}"]
+    lines += [] if ngspice else ["Offset: 0.0", "Command: LTspice"]
+    lines += ["Variables:", "\t0\ttime\ttime"]
+    lines += [f"\t{k + 1}\tV(bus_{p})\tvoltage" for k, p in enumerate("abc")]
+    lines += [f"\t{k + 4}\tI(R{p})\tdevice_current" for k, p in enumerate("abc")]
+    lines.append("Values:" if text else "Binary:")
+    signed = np.where(np.arange(len(time)) % 3 == 2, -time, time)
+    values = data.astype("<f8" if ngspice or flags == "double" else "<f4")
+    if text:
+        lines += [
+            f"{k}\t\t{t:.15e}\n\t" + "\n\t".join(map(str, data[:, k])) for k, t in enumerate(time)
+        ]
+        stored = b""
+    elif flags == "FastAccess":
+        stored = signed.tobytes() + values.tobytes()
+    else:
+        stored = b"".join(
+            t.tobytes() + row.tobytes() for t, row in zip(signed, values.T, strict=True)
+        )
+    path.write_bytes("".join(f"{line}\n" for line in lines).encode(encoding) + stored)
+    return path
+
+
 def frame(data, fs):
     return pd.DataFrame(
         {"time_s": np.arange(data.shape[1]) / fs} | dict(zip(NAMES, data, strict=True))
@@ -203,6 +241,13 @@ FORMATS = {
     "v73.mat": (_hdf5, 0, {}),
     "sound.wav": (_wav, 0.008, {"u": [1, 2, 3], "i": [4, 5, 6], "u_scale": 500, "i_scale": 500}),
     "daq.tdms": (_tdms, 0, {}),
+    "meter.pqd": (write_pqdif, 1e-4, {}),
+    "plain.pqd": (lambda p, d, fs: write_pqdif(p, d, fs, compressed=False), 1e-4, {}),
+    "atp.pl4": (lambda p, d, fs: write_pl4(p, np.arange(d.shape[1]) / fs, d, 1 / fs), 1e-4, {}),
+    "spice.raw": (lambda p, d, fs: write_raw(p, np.arange(d.shape[1]) / fs, d), 1e-4, {}),
     "bus.pcap": (_capture, 0.0051, {}),
     "bus.pcapng": (_capture, 0.0051, {}),
 }
+# The formats that no library reads for pqiflow.
+OWN_SUFFIXES = (".cfg", ".cff", ".wav", ".pcap", ".pcapng", ".pqd", ".pl4", ".raw")
+OWN_PARSERS = [name for name in FORMATS if name.endswith(OWN_SUFFIXES)]

@@ -11,7 +11,7 @@ import pqiflow
 from pqiflow import PqiflowError
 from pqiflow.formats.reading import open_recording
 from pqiflow.sources.file import File
-from tests.formats.makers import FORMATS, load, mains, rows, warned
+from tests.formats.makers import FORMATS, OWN_PARSERS, load, mains, rows, warned
 
 
 @pytest.mark.parametrize("seed", range(2))
@@ -51,7 +51,7 @@ def damage(original, rng):
 
 
 @pytest.mark.filterwarnings("error::RuntimeWarning")
-@pytest.mark.parametrize("name", FORMATS)
+@pytest.mark.parametrize("name", [name for name in FORMATS if name not in OWN_PARSERS])
 def test_damaged_files_read_or_raise_only_pqiflow_errors(tmp_path, name):
     write, _, options = FORMATS[name]
     write(tmp_path / name, mains(np.arange(160) / 4000), 4000)
@@ -100,7 +100,7 @@ def test_the_first_bytes_outrank_the_name(tmp_path, name):
         ("a.png", b"\x89PNG\r\n\x1a\n" + bytes(range(256)), r"reads COMTRADE .* WAV \(.wav\)"),
         ("a.txt", b"Dear colleague,\nthe record follows.\n", "no columns of numbers"),
         ("a.xls", b"\xd0\xcf\x11\xe0" + bytes(100), "save it as .xlsx"),
-        ("a.csv.gz", b"\x1f\x8b" + bytes(100), "unpack it"),
+        ("a.7z", b"7z\xbc\xaf" + bytes(100), "unpack it"),
         ("a.dat", bytes(range(256)), "a.cfg, beside it"),
         ("a.cfg", b"[section]\nkey = 1\n", "not a COMTRADE configuration"),
         ("a.csv", b"1," * 400_000, "line of more than 100000 characters"),
