@@ -88,7 +88,7 @@ def _facts(
     yield "File", ", ".join(path.name for path in contents.files)
     yield "Format", contents.format
     try:
-        grid, _ = find_grid(contents, options.get("fs"))
+        grid, _ = find_grid(contents, options.get("fs"), options.get("f0"))
     except PqiflowError:
         yield "Length", f"{contents.store.count} samples"
     else:
@@ -105,9 +105,8 @@ def _channel_table(contents: "Contents", recording: "FileRecording | None") -> l
     rows = [("No.", "Unit", "RMS", "Ratio", "Used as", "Name")]
     for at, (channel, rms) in enumerate(zip(contents.channels, _rms(contents), strict=True)):
         ratio = f"{channel.to_primary:.6g}" if channel.to_primary != 1 else ""
-        rows.append(
-            (str(at + 1), channel.unit, f"{rms:.5g}", ratio, roles.get(at, ""), channel.name)
-        )
+        name = f"{channel.name} ({channel.remark})" if channel.remark else channel.name
+        rows.append((str(at + 1), channel.unit, f"{rms:.5g}", ratio, roles.get(at, ""), name))
     # Names come last, as some scripts' letters are wider than others.
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     used = [at for at in range(len(widths)) if any(row[at] for row in rows[1:])]
@@ -118,7 +117,7 @@ def _roles(recording: "FileRecording") -> dict[int, str]:
     choice = recording.channel_map
     names = list(recording.supply.channels)
     if choice.wiring == "3p3w" and choice.currents == 2:
-        del names[3 + choice.unmeasured_line]
+        names.remove("i" + "abc"[choice.unmeasured_line])
     if choice.line_pairs:
         names[:3] = [f"u{pair}" for pair in choice.line_pairs]
     return dict(zip(choice.columns, names, strict=True))
@@ -151,5 +150,6 @@ def _weights(contents: "Contents", start: int, stop: int) -> "Floats":
     steps = np.subtract(*np.interp([rows, rows - 1], timeline.rows, timeline.times))
     # A step that is far longer than both of its neighbours is a gap, and no row stands for it.
     around = np.maximum(steps[:-2], steps[2:])
-    steps = np.where(steps[1:-1] > _GAP_RATIO * around, around, steps[1:-1])
+    is_gap = (steps[1:-1] > _GAP_RATIO * around) & (not timeline.exact)
+    steps = np.where(is_gap, around, steps[1:-1])
     return (steps[:-1] + steps[1:]) / 2

@@ -183,7 +183,7 @@ def _kind_of_zip(head: bytes) -> _Format:
         raise PqiflowError("It is an OpenDocument file: save it as .xlsx or CSV.")
     if name.startswith((b"[Content_Types]", b"_rels/", b"docProps/", b"xl/")):
         return _WORKBOOK
-    return _NUMPY_ARCHIVE if name.endswith(b".npy") else _ZIP
+    return _NUMPY_ARCHIVE if name.endswith(b".npy") and b"/" not in name else _ZIP
 
 
 def known_suffixes() -> set[str]:

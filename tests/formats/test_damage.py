@@ -40,24 +40,31 @@ def edited(original, edits):
     return data
 
 
-def pack(path):
+def write_valid(path):
+    """Write a small file, in an archive if its name says so. Return the options that it needs."""
+    inner = path.with_suffix("") if path.suffix in (".gz", ".zip") else path
+    write, _, options = FORMATS[inner.name]
+    write(inner, mains(np.arange(120) / 4000), 4000)
     if path.suffix == ".gz":
-        path.write_bytes(gzip.compress(path.with_suffix("").read_bytes(), mtime=0))
-    else:
+        path.write_bytes(gzip.compress(inner.read_bytes(), mtime=0))
+    elif path.suffix == ".zip":
         with zipfile.ZipFile(path, "w") as archive:
-            member = zipfile.ZipInfo(path.stem)
-            archive.writestr(member, path.with_suffix("").read_bytes(), zipfile.ZIP_DEFLATED)
-    path.with_suffix("").unlink()
+            archive.writestr(zipfile.ZipInfo(inner.name), inner.read_bytes(), zipfile.ZIP_DEFLATED)
+    if inner != path:
+        inner.unlink()
+    return options
+
+
+def has_known_cause(error, name):
+    """Any exception is turned into a PqiflowError, but only a library's should have to be."""
+    is_archive = name.endswith((".gz", ".zip"))
+    return error.__cause__ is None or (is_archive and isinstance(error.__cause__, ARCHIVE_ERRORS))
 
 
 @pytest.mark.filterwarnings("error::RuntimeWarning")
 @pytest.mark.parametrize("name", [*OWN_PARSERS, "float.cff.gz", "float.cff.zip"])
 def test_damage_gives_samples_or_a_named_cause(tmp_path, name):
-    inner = name.removesuffix(".gz").removesuffix(".zip")
-    write, _, options = FORMATS[inner]
-    write(tmp_path / inner, mains(np.arange(120) / 4000), 4000)
-    if name != inner:
-        pack(tmp_path / name)
+    options = write_valid(tmp_path / name)
     originals = {path: path.read_bytes() for path in sorted(tmp_path.iterdir())}
 
     @settings(max_examples=40, derandomize=True, deadline=None, database=None)
@@ -67,11 +74,7 @@ def test_damage_gives_samples_or_a_named_cause(tmp_path, name):
         try:
             assert not np.isinf(open_recording(tmp_path / name, **options).samples().data).any()
         except PqiflowError as error:
-            assert name in str(error)
-            # Any other exception is turned into this error too, but then the cause is not known.
-            assert error.__cause__ is None or (
-                name != inner and isinstance(error.__cause__, ARCHIVE_ERRORS)
-            )
+            assert name in str(error) and has_known_cause(error, name)
         finally:
             victim.write_bytes(originals[victim])
 

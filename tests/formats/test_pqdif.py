@@ -128,7 +128,7 @@ def test_a_record_that_inflates_past_the_limit_is_refused(pqd, monkeypatch):
         {"u": TRUE[:3], "i": TRUE[3:], "start_time": START},
         {"u": TRUE[:3], "i": TRUE[3:], "wiring": "3p3w"},
         {"u": TRUE[0], "start_time": datetime(2024, 1, 1, tzinfo=timezone(timedelta(hours=-5)))},
-        {"u": [TRUE[0], -TRUE[0]], "i": [TRUE[3], -TRUE[3]]},
+        {"u": [TRUE[0], -TRUE[0]]},
         {"u": TRUE[:3], "i": np.where((TIME > 0.03) & (TIME < 0.05), np.nan, TRUE[3:])},
         {"i": TRUE[3:]},
     ],

@@ -196,7 +196,11 @@ def _channel(definition: ChannelDefinition, unit: str, ratio: float) -> Channel:
     letter = {"V": "U", "A": "I"}.get(unit, definition.letter)
     name = letter + definition.phase if letter and definition.phase else definition.name or letter
     channel = Channel(name or "channel", unit or _UNITS_OF_LETTER.get(letter, ""), to_primary=ratio)
-    return replace(channel, stated_phase=definition.phase) if letter else channel
+    return (
+        replace(channel, stated_phase=definition.phase, remark=definition.name)
+        if letter
+        else channel
+    )
 
 
 def _named_apart(capture: list[Waveform]) -> list[Waveform]:
@@ -205,8 +209,11 @@ def _named_apart(capture: list[Waveform]) -> list[Waveform]:
     named = []
     for waveform in capture:
         seen[name := waveform.channel.name] += 1
-        name = f"{name} (set {seen[name]})" if uses[name] > 1 else name
-        named.append(replace(waveform, channel=replace(waveform.channel, name=name)))
+        if uses[name] > 1:  # only then is the meter's own name, which may mislead, worth keeping
+            channel = replace(waveform.channel, name=f"{name} (set {seen[name]})")
+        else:
+            channel = replace(waveform.channel, remark="")
+        named.append(replace(waveform, channel=channel))
     return named
 
 

@@ -16,6 +16,7 @@ from pqiflow.formats.limits import LARGEST_HEADER_BYTES, check_channel_count, ch
 from pqiflow.formats.simulators.rows import TIME, BinaryColumns, BinaryTable
 from pqiflow.formats.tables.text import TextFile, find_encoding
 from pqiflow.formats.time_axis.solver import follow_stamps
+from pqiflow.formats.time_axis.timeline import Timeline
 from pqiflow.frames import Floats
 
 _MOST_RUNS = 10_000
@@ -55,7 +56,7 @@ def _run(header: _Header, store: Store, points_in_file: int) -> Contents:
         channels=header.channels,
         store=store,
         columns=range(1, len(header.channels) + 1),
-        timeline=follow_stamps(_times(store)),
+        timeline=_timeline(store),
         warnings=[cut_short(points_in_file, header.points)] if is_cut else [],
     )
 
@@ -135,6 +136,14 @@ def _text_store(path: Path, header: _Header) -> Store:
 def _times(store: Store) -> Iterator[Floats]:
     # LTspice uses the sign of a time as a mark for its own compression.
     return (abs(block[0]) for block in store.scan([TIME]))
+
+
+def _timeline(store: Store) -> Timeline:
+    """Follow each stamp, unless the step is fixed: then the samples can stay as they are."""
+    timeline = follow_stamps(_times(store))
+    steps_s = np.diff(timeline.times)
+    is_fixed = len(timeline.times) == store.count and np.ptp(steps_s) < 1e-6 * steps_s.min()
+    return Timeline.at_rate(store.count, 1 / steps_s.mean()) if is_fixed else timeline
 
 
 def _restarts(store: Store) -> list[int]:
