@@ -1,9 +1,12 @@
 """The groups and subgroups of IEC 61000-4-7, from the lines of a 10/12-cycle window."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
-from pqiflow.frames import Complexes, Floats
+from pqiflow.frames import Columns, Complexes, Floats
 
 # An interharmonic band is listed under the order just below it.
 BAND_KINDS = ("subgroup", "centred-subgroup", "group", "interharmonic-group")
@@ -56,6 +59,20 @@ def subgroup_ratios(bands: Floats, cycles: int, top_order: int) -> tuple[Floats,
     fundamental = np.where(fundamental > least, fundamental, np.nan)
     heating = powers[..., 0, :] @ np.arange(1.0, THD_ORDER + 1) ** 2
     return 100 * np.sqrt(harmonics / fundamental), heating / (fundamental + harmonics)
+
+
+def subgroups_by_order(components: Mapping[str, NDArray[Any]], top_order: int = 50) -> Columns:
+    """Return the subgroups in `components` as the columns time, channel, h1, h2, and so on.
+
+    The orders of each instant and channel must follow one another, from 1.
+    """
+    rows = np.flatnonzero((components["kind"] == "subgroup") & (components["order"] <= top_order))
+    order = components["order"][rows].astype(np.intp)
+    first = rows[order == 1]
+    rms = np.full((top_order, len(first)), np.nan, np.float32)
+    rms[order - 1, np.cumsum(order == 1) - 1] = components["rms"][rows]
+    columns = {name: components[name][first] for name in ("time", "channel")}
+    return columns | {f"h{at}": values for at, values in enumerate(rms, 1)}
 
 
 def signalling_lines(line: float, cycles: int) -> list[int]:

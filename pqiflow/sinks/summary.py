@@ -1,13 +1,14 @@
 """The `summary` sink."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from datetime import timedelta
 
 from pqiflow.frames import Supply, Table
 from pqiflow.node import Sink
 from pqiflow.sinks._events import Event
 from pqiflow.sinks._section import Figure, Section
+from pqiflow.sinks._terminal import aligned, printable
 
 __all__ = ["Section", "Summary"]
 
@@ -50,19 +51,19 @@ class Summary(Sink, name="summary"):
 
 def _lines(section: Section) -> Iterator[str]:
     if name := section.supply.name:
-        yield f"[{_printable(name)}]"
+        yield f"[{printable(name)}]"
     *facts, event_counts = section.facts()
-    yield from _aligned(facts, "<<")
+    yield from aligned(facts, "<<")
     if figures := section.figures():
         yield ""
-        yield from _aligned([_FIGURE_HEADS, *map(_figure_cells, figures)], "<<>>><")
+        yield from aligned([_FIGURE_HEADS, *map(_figure_cells, figures)], "<<>>><")
     events = section.events()
     some = len(events) < section.event_tally.counts.total()
     yield ""
-    yield _printable(": ".join(event_counts)) + (". The worst of each kind:" if some else "")
+    yield printable(": ".join(event_counts)) + (". The worst of each kind:" if some else "")
     if events:
         rows = [_event_cells(event, section.supply) for event in events]
-        yield from _aligned([_EVENT_HEADS, *rows], ">><<><><<")
+        yield from aligned([_EVENT_HEADS, *rows], ">><<><><<")
 
 
 def _figure_cells(figure: Figure) -> tuple[str, ...]:
@@ -96,16 +97,3 @@ def _event_cells(event: Event, supply: Supply) -> tuple[str, ...]:
         event.ieee_class,
         clock,
     )
-
-
-def _aligned(rows: Sequence[Sequence[str]], sides: str) -> Iterator[str]:
-    cells = [[_printable(cell) for cell in row] for row in rows]
-    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    for row in cells:
-        padded = (f"{c:{side}{width}}" for c, side, width in zip(row, sides, widths, strict=True))
-        yield "  ".join(padded).rstrip()
-
-
-def _printable(text: object) -> str:
-    """Keep a name from moving the terminal's cursor."""
-    return "".join(letter if letter.isprintable() else "?" for letter in str(text))

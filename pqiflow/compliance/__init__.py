@@ -1,0 +1,1 @@
+"""Limits, and the verdicts that measured values get against them."""

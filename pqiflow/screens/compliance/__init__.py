@@ -1,0 +1,1 @@
+"""Verdicts as text and as a report. Neither needs Bokeh or JavaScript."""
