@@ -1,4 +1,4 @@
-"""Every code sample and command in the manual runs as it stands.
+"""Every code sample and command in the manual runs as it stands, and its lists are complete.
 
 The blocks of a page run in order, in a folder that holds only a copy of `examples`:
 
@@ -8,6 +8,7 @@ The blocks of a page run in order, in a folder that holds only a copy of `exampl
 - A block is left out if the line above it is `<!-- not run: REASON -->`.
 """
 
+import inspect
 import re
 import shlex
 import shutil
@@ -21,6 +22,10 @@ from typing import NamedTuple
 import pytest
 
 import pqiflow
+from pqiflow.cli.main import COMMANDS
+from pqiflow.graph.file import shipped_graphs
+from pqiflow.indices import catalogue
+from pqiflow.simulation.scenario import shipped_scenarios
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -143,3 +148,29 @@ def test_a_block_that_is_unfit_to_run_is_noticed(tmp_path):
     )
     found = [fault for block in blocks_to_run(page) for fault in faults(block)]
     assert [fault.split(": ")[0] for fault in found] == ["page.md:1", "page.md:5", "page.md:9"]
+
+
+def words_in_code(page):
+    text = BLOCK.sub("", (ROOT / "docs" / page).read_text(encoding="utf-8"))
+    return set(re.findall(r"[\w-]+", " ".join(re.findall(r"`(.+?)`", text))))
+
+
+def test_the_reference_lists_every_public_name_and_column():
+    wanted = {*pqiflow.__all__, *catalogue._KNOWN}
+    for name in pqiflow.__all__:
+        public = getattr(pqiflow, name)
+        if inspect.ismodule(public):
+            wanted.update(public.__all__)
+        elif inspect.isfunction(public) and name != "setting":
+            wanted.update(inspect.signature(public).parameters)
+    for public in (pqiflow.Recording, pqiflow.Result, pqiflow.Pipeline):
+        wanted.update(name for name in dir(public) if not name.startswith("_"))
+    for table in pqiflow.analyze(pqiflow.simulate("steady", duration=1)).tables.values():
+        wanted.update(catalogue.split_phase(column)[0] for column in table.columns)
+    assert wanted - words_in_code("api.md") == set()
+
+
+def test_every_command_and_shipped_graph_is_listed():
+    assert set(COMMANDS) <= words_in_code("cli.md")
+    assert set(shipped_graphs()) <= words_in_code("graphs.md")
+    assert set(shipped_scenarios()) <= words_in_code("simulator.md")
