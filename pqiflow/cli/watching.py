@@ -29,6 +29,13 @@ def add_watching_options(parser: argparse.ArgumentParser) -> argparse._ArgumentG
     add_graph_options(parser)
     add_output_options(parser, live=True)
     add_capture_options(parser)
+    parser.add_argument(
+        "--campaign",
+        type=Path,
+        metavar="FOLDER",
+        help="store all that `pqiflow comply` needs, in new files each day; needs --u-nominal, "
+        "and makes iec-61000 the default graph",
+    )
     group = parser.add_argument_group("dashboard")
     group.add_argument("--port", type=int, help="default: 5006 if it is free; 0 takes any")
     group.add_argument("--host", help="the address to serve on (default: 127.0.0.1)")
@@ -59,6 +66,7 @@ def watch(
     `inputs` are the files being read, and `warnings` those already given, for the report.
     `status` gives a context that surrounds the run.
     """
+    from pqiflow.graph.campaign import METER_GRAPH, attach_campaign
     from pqiflow.graph.collecting import noting_warnings
     from pqiflow.graph.file import DEFAULT_GRAPH
     from pqiflow.graph.outputs import attach_outputs
@@ -68,6 +76,8 @@ def watch(
 
     if args.duration is not None and not 0 < args.duration < math.inf:
         raise PqiflowError(f"--duration must be a positive number of seconds, not {args.duration}.")
+    if args.campaign and not args.graph:
+        args.graph = METER_GRAPH
     options = graph_options(args)
     name, other_name = _names(args.graph or DEFAULT_GRAPH, args.compare)
     pipeline = Pipeline(**options, source=source, name=name)
@@ -80,6 +90,8 @@ def watch(
     summary, indices, alarms = Summary(output), IndexCheck(output), output.map(log_alarms)
     sinks: list[Sink] = [capture] if (capture := attach_capture(ends, args)) else []
     sinks += attach_outputs(ends, args.out, rotate_s=args.rotate_s, inputs=inputs, title=title)
+    if args.campaign:
+        sinks += attach_campaign(pipeline, args.campaign, u_nominal=args.u_nominal)
     if dashboard:
         from pqiflow.screens.sinks.dashboard import Dashboard
 
