@@ -11,6 +11,7 @@ from pqiflow.graph import stream_methods as _stream_methods
 
 if TYPE_CHECKING:
     from pqiflow.api import analyze
+    from pqiflow.assessment import comply
     from pqiflow.dsp.wavelets.filters import design_wavelet
     from pqiflow.errors import PqiflowError, PqiflowWarning
     from pqiflow.formats.reading import read
@@ -38,6 +39,7 @@ _MODULE_OF = {
     "Supply": "frames",
     "Table": "frames",
     "analyze": "api",
+    "comply": "assessment",
     "design_wavelet": "dsp.wavelets.filters",
     "flush": "node",
     "read": "formats.reading",
@@ -58,6 +60,7 @@ __all__ = [
     "Supply",
     "Table",
     "analyze",
+    "comply",
     "design_wavelet",
     "flush",
     "read",

@@ -1,6 +1,5 @@
 """`analyze`: recordings in, their tables out."""
 
-import inspect
 import math
 import numbers
 import os
@@ -10,9 +9,9 @@ from contextlib import closing
 from pathlib import Path
 from typing import Any, overload
 
-from pqiflow.errors import ClusterLost, PqiflowError, PqiflowWarning, nearest_choice
+from pqiflow.errors import ClusterLost, PqiflowError, PqiflowWarning
 from pqiflow.graph.analysis import Analysis
-from pqiflow.graph.batch import Batch, Readable
+from pqiflow.graph.batch import Batch, Readable, check_read_options
 from pqiflow.graph.collecting import Collector
 from pqiflow.graph.file import GraphName
 from pqiflow.graph.plan import load_plan
@@ -65,7 +64,7 @@ def analyze(  # type: ignore[misc]
     if block is not None and not (isinstance(block, numbers.Real) and 0 < float(block) < math.inf):
         raise PqiflowError(f"block is a positive number of seconds, not {block!r}.")
     if read_options:
-        _check_read_options(read_options, items)
+        check_read_options(read_options, items)
     batch = new_batch(
         plan=load_plan(graph, harmonics=harmonics, u_nominal=u_nominal, overrides=overrides),
         read_options=read_options or {},
@@ -116,16 +115,6 @@ def _as_list(recordings: Any) -> list[Readable]:
                 "For arrays, use pqiflow.Recording(u=u, i=i, fs=fs)."
             )
     return items
-
-
-def _check_read_options(options: Mapping[str, Any], items: list[Readable]) -> None:
-    from pqiflow.formats.reading import read
-
-    if items and all(isinstance(item, BaseRecording) for item in items):
-        raise PqiflowError("read_options are for paths. A Recording has been read already.")
-    known = inspect.signature(read).parameters.keys() - {"path"}
-    for name in options.keys() - known:
-        raise PqiflowError(f"read has no option {name!r}. {nearest_choice(name, known)}")
 
 
 def _collect(analysis: Analysis) -> Result:

@@ -13,7 +13,18 @@ from pqiflow.cli.messages import BAD_INPUT, INTERRUPTED, print_error, show_warni
 from pqiflow.errors import PqiflowError, PqiflowWarning, nearest_choice
 
 # Each is a module of this package, with HELP, configure(parser) and run(args).
-COMMANDS = ("demo", "analyze", "live", "run", "info", "nodes", "graph", "simulate", "gnuradio")
+COMMANDS = (
+    "demo",
+    "analyze",
+    "live",
+    "comply",
+    "run",
+    "info",
+    "nodes",
+    "graph",
+    "simulate",
+    "gnuradio",
+)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

@@ -1,5 +1,6 @@
 """Analyse recordings one after another, in this process."""
 
+import inspect
 import os
 from collections.abc import Callable, Generator, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -7,7 +8,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from pqiflow.errors import PqiflowError
+from pqiflow.errors import PqiflowError, nearest_choice
 from pqiflow.formats.selection import select
 from pqiflow.graph.analysis import Analysis, SerialAnalysis
 from pqiflow.graph.checkpoint import Checkpoint, describe_plan, fingerprint
@@ -65,6 +66,17 @@ class Batch:
                 "one recording in one process. Take it out, and give --out instead."
             )
         Pipeline(self.plan)  # a bad graph fails once, and not for each recording
+
+
+def check_read_options(options: Mapping[str, Any], items: list[Readable]) -> None:
+    """Refuse options that `read` does not have, or that no item can use."""
+    from pqiflow.formats.reading import read
+
+    if items and all(isinstance(item, BaseRecording) for item in items):
+        raise PqiflowError("read_options are for paths. A Recording has been read already.")
+    known = inspect.signature(read).parameters.keys() - {"path"}
+    for name in options.keys() - known:
+        raise PqiflowError(f"read has no option {name!r}. {nearest_choice(name, known)}")
 
 
 def open_item(item: Readable, read_options: Mapping[str, Any]) -> BaseRecording:
