@@ -116,7 +116,7 @@ def _convert(value: Any, annotation: Any) -> Any:
             except TypeError:
                 continue
     elif origin is list:
-        if isinstance(value, list | tuple) or getattr(value, "ndim", 0):  # or a NumPy array
+        if isinstance(value, list | tuple) or getattr(value, "shape", None):  # or a NumPy array
             return [_convert(item, arguments[0]) for item in value]
     elif annotation in (int, float):
         wanted = numbers.Integral if annotation is int else numbers.Real

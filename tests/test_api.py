@@ -21,7 +21,7 @@ def test_a_resistive_load_gives_its_closed_form(recording):
     result = pqiflow.analyze(recording)
     assert result.indices.index.name == "time"
     np.testing.assert_allclose(result.indices[["u_rms", "i_rms", "p"]] / [230, 10, 2300], 1, 1e-3)
-    assert list(result.events.columns) == ["start", "end", "kind", "channel", "value"]
+    assert list(result.events.columns) == ["start", "end", "kind", "channel", "value", "percent"]
     assert result.events.empty
 
 
