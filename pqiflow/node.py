@@ -357,13 +357,22 @@ def flush(*streams: Stream) -> Awaitable[None] | None:
 
 
 def _finish_each(streams: tuple[Stream, ...]) -> Steps:
+    failures: list[NodeError] = []
     try:
         for node in in_flow_order(streams):
             if isinstance(node, Node) and not node._finished:
-                pending = node._pass_on(node._finish_lazily())
+                try:
+                    pending = node._pass_on(node._finish_lazily())
+                except NodeError as failure:
+                    if node.gives:
+                        raise
+                    failures.append(failure)  # one output's failure must not cost the others
+                    continue
                 node._finished = True
                 if pending:
                     yield pending
+        if failures:
+            raise failures[0]
     except BaseException:
         abort(*streams)
         raise

@@ -168,3 +168,20 @@ def test_ctrl_c_never_lets_analyze_return_a_part(monkeypatch):
     monkeypatch.setattr(Gaps, "process", lambda _, frame: press_ctrl_c(frame))
     with pytest.raises(KeyboardInterrupt):
         pqiflow.analyze(pqiflow.simulate("steady", duration=1), block=0.1)
+
+
+def test_a_sink_that_fails_at_the_end_costs_the_others_nothing(tmp_path):
+    class Failing(pqiflow.Sink):
+        def process(self, frame):
+            pass
+
+        def finish(self):
+            raise pqiflow.PqiflowError("the disk is full")
+
+    source = Stream()
+    Failing(source)
+    source.pq_csv(path=tmp_path / "rows.csv")
+    source.emit(pqiflow.Table(SUPPLY, "indices", {"time": np.arange(3.0)}))
+    with pytest.raises(pqiflow.PqiflowError, match="the disk is full"):
+        pqiflow.flush(source)
+    assert len((tmp_path / "rows.csv").read_text().splitlines()) == 4
