@@ -6,13 +6,13 @@ from typing import Any
 from bokeh.document import Document
 from bokeh.events import DocumentReady
 from bokeh.model import Model
-from bokeh.models import Column, CustomJS, Range1d, Row, Spacer
+from bokeh.models import Column, CustomJS, Range1d, Spacer
 from markupsafe import escape
 
 from pqiflow._version import __version__
 from pqiflow.screens import fragments, picks, style
-from pqiflow.screens.history import Feed
-from pqiflow.screens.plots.base import LONG_RUN_S, Canvas, Plot, View
+from pqiflow.screens.feed import Feed
+from pqiflow.screens.plots.base import LONG_RUN_S, SHORTEST_VIEW_S, Canvas, Plot, View
 from pqiflow.screens.plots.harmonics import Harmonics
 from pqiflow.screens.plots.magnitudes import Magnitudes
 from pqiflow.screens.plots.phasors import Phasors
@@ -32,6 +32,9 @@ PLOTS: dict[str, type[Plot]] = {
     "magnitudes": Magnitudes,
 }
 
+# They are joined into one module.
+_SCRIPTS = ("wording", "samples", "fourier", "waveform", "components", "trends", "server", "page")
+
 STILL_POINTS = 2**14  # the most in a line that no server will draw again
 
 
@@ -49,7 +52,7 @@ class Board:
             name: Column(Spacer(), name=name + suffix, sizing_mode="stretch_both")
             for name in screen.plots
         }
-        self._screen, self._axis, self._live = screen, axis, live
+        self._screen, self._axis, self._live, self._suffix = screen, axis, live, suffix
         for place in self.places.values():
             document.add_root(place)
 
@@ -60,7 +63,7 @@ class Board:
         chosen = picks.spelled_out(wanted or [], columns)
         if wanted is None:
             compared = sum(bool(each.columns) for each in history.feeds) > 1
-            chosen = picks.default_trends(columns, compared=compared)
+            chosen = picks.default_trends(columns, feed.supply.wiring, compared=compared)
         is_long = self._live or history.extent_s()[1] > LONG_RUN_S
         self.canvas = Canvas(
             history=history,
@@ -75,19 +78,20 @@ class Board:
         for name, place in self.places.items():
             if name in (only or self.places):
                 plot = self.plots[name] = PLOTS[name](self.canvas)
-                figures: list[Any] = plot.figures
-                if plot.side_by_side:
-                    figures = [Row(children=figures, sizing_mode="stretch_both")]
-                place.children = figures or [Spacer()]
+                place.children = plot.figures or [Spacer()]
+                place.tags = [
+                    {"plot": name, "board": self._suffix} | self.canvas.facts() | plot.parts
+                ]
 
     def columns(self) -> list[str]:
         """Return the columns that any feed's indices have."""
         feeds = self._screen.history.feeds
-        return list(dict.fromkeys(name for feed in feeds for name in feed.columns))
+        return list(dict.fromkeys(name for feed in feeds for name in feed.all_columns))
 
     def draw(self, view: View) -> dict[str, str]:
         """Draw the plots, and return their captions as HTML."""
-        return {f"{name}-caption": escape(plot.draw(view)) for name, plot in self.plots.items()}
+        captions = {name: plot.draw(view) for name, plot in self.plots.items()}
+        return {f"{name}-caption": escape(t) for name, t in captions.items() if t is not None}
 
     def fixed_text(self) -> dict[str, str]:
         """Return the HTML that changes only when the plots are arranged."""
@@ -107,6 +111,11 @@ class Board:
         }
 
 
+def time_axis(start_s: float, stop_s: float, **options: Any) -> Range1d:
+    """Return the range that a page's plots over time share."""
+    return Range1d(start_s, stop_s, name="time axis", min_interval=SHORTEST_VIEW_S, **options)
+
+
 def palette_of(screen: Screen) -> style.Palette:
     """Return a screen's colours."""
     return style.DARK if screen.dark else style.LIGHT
@@ -114,7 +123,8 @@ def palette_of(screen: Screen) -> style.Palette:
 
 def dress(document: Document, screen: Screen, axis: Range1d, link: Model | None) -> dict[str, Any]:
     """Give a document its script, and return the variables of its template."""
-    script = files("pqiflow.screens").joinpath("assets/page.js").read_text(encoding="utf-8")
+    assets = files("pqiflow.screens") / "assets"
+    script = "\n".join((assets / f"{name}.js").read_text(encoding="utf-8") for name in _SCRIPTS)
     arguments = {"axis": axis, "link": link, "most_picks": picks.MOST_PICKS}
     document.js_on_event(DocumentReady, CustomJS(args=arguments, code=script, module=True))
     return screen.extras | {

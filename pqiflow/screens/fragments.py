@@ -2,20 +2,20 @@
 
 import dataclasses
 import functools
+import math
 from typing import Any
 
 import jinja2
 
 from pqiflow.indices import catalogue
 from pqiflow.screens import picks, wording
-from pqiflow.screens.history import Feed, History
+from pqiflow.screens.feed import Feed
+from pqiflow.screens.history import History
 from pqiflow.screens.plots.base import Canvas
 from pqiflow.screens.plots.trends import DASHES
 from pqiflow.sinks._events import Event
 
-_LISTED_LIVE = 50
-_LISTED_STILL = 1000
-_VOLTAGE_EVENTS = ("dip", "swell", "interruption")
+_MOST_LISTED = 1000
 
 
 @functools.cache
@@ -42,9 +42,9 @@ def status(history: History) -> str:
     """Return each source's health. Its lag is its queue plus the graph's own delay."""
     feeds = [feed for feed in history.feeds if feed.indices]
     delays_s = [
-        sampled.samples.last_s - feed.indices.last_s
+        samples.last_s - feed.indices.last_s
         for feed in feeds
-        if feed.indices and (sampled := history.sampled(feed)) and sampled.samples
+        if feed.indices and (samples := history.samples(feed)) and samples.stop
     ]
     sources = [(source.name, source.health) for source in history.sources]
     return _render(
@@ -100,10 +100,11 @@ def picker(canvas: Canvas, columns: list[str]) -> str:
     # One phase's column is not a choice, but a setting may have asked for it.
     offered = dict.fromkeys(picks.choices(columns) + canvas.picks)
     options = [(pick, picks.index_of(pick), ranks.get(pick)) for pick in offered]
+    by_phase = picks.EACH_PHASE, picks.EACH_PAIR
     return _render(
         "picker",
-        whole=[option for option in options if not option[0].endswith(picks.EACH_PHASE)],
-        each_phase=[option for option in options if option[0].endswith(picks.EACH_PHASE)],
+        whole=[option for option in options if not option[0].endswith(by_phase)],
+        each_phase=[option for option in options if option[0].endswith(by_phase)],
     )
 
 
@@ -117,7 +118,7 @@ def readouts(feed: Feed, instant_s: float) -> str:
     """Return the main indices at an instant."""
     row = feed.indices.row_at(instant_s) if feed.indices else {}
     tiles = []
-    for pick in picks.readouts(feed.columns):
+    for pick in picks.readouts(feed.columns, feed.supply.wiring):
         index, columns = picks.index_of(pick), picks.columns_of(pick, feed.columns)
         texts, unit = wording.scaled([row.get(name, float("nan")) for name in columns], index.unit)
         phases = [catalogue.describe(name).phase for name in columns]
@@ -127,17 +128,23 @@ def readouts(feed: Feed, instant_s: float) -> str:
 
 def event_list(canvas: Canvas) -> str:
     """Return the latest events first, or for a finished run all of them in order."""
-    feed, events = canvas.feed, canvas.feed.events()
+    feed, events = canvas.feed, canvas.history.events(canvas.feed)
+    if len(events) > _MOST_LISTED:
+        # There can be very many steps. They give way to graver kinds, and then to those of their
+        # own kind that still have samples, and to later ones.
+        samples = canvas.history.samples(feed)
+        claimed = set(samples.claimed_events() if samples else ())
+        latest = set(events[-_MOST_LISTED // 10 :] if canvas.live else ())
+        events.sort(key=lambda e: (e in latest, e.gravity[0], e in claimed, e.start))
+        events = sorted(events[-_MOST_LISTED:], key=lambda event: event.start)
     if canvas.live:
-        events = events[::-1][:_LISTED_LIVE]
-    elif len(events) > _LISTED_STILL:
-        # Steps can be legion; they give way to the events that the standards count.
-        events.sort(key=lambda event: event.kind not in _VOLTAGE_EVENTS)
-        events = sorted(events[:_LISTED_STILL], key=lambda event: event.start)
+        events.reverse()
+    values = wording.in_shared_units([(event.value, event.unit) for event in events])
     return _render(
         "event_list",
-        rows=[_event_row(event, canvas) for event in events],
+        rows=[_event_row(*row, canvas) for row in zip(events, values, strict=True)],
         unlisted=sum(list(feed.event_counts.values())) - len(events),
+        narrow=canvas.live,
         with_clock=not canvas.live and feed.supply.start_time is not None,
     )
 
@@ -148,14 +155,14 @@ def event_counts(feed: Feed) -> str:
     return _render("text", text=" · ".join(f"{count} {kind}" for kind, count in counts))
 
 
-def _event_row(event: Event, canvas: Canvas) -> dict[str, Any]:
+def _event_row(event: Event, value: str, canvas: Canvas) -> dict[str, Any]:
     supply = canvas.feed.supply
-    unit = event.unit
     return {
         "event": event,
         "start": (canvas.instant if canvas.live else canvas.elapsed)(event.start),
         "clock": wording.clock(event.start, supply),
         "colour": canvas.palette.of_event(event.kind),
         "channel": wording.channel_name(event.channel, supply),
-        "value": wording.quantity(event.value, unit),
+        "value": value,
+        "percent": "" if math.isnan(event.percent) else f"{event.percent:.1f} %",
     }

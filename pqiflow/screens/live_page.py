@@ -11,8 +11,8 @@ from bokeh.model import DataModel
 from bokeh.models import CustomJS, Range1d
 
 from pqiflow.screens import fragments
-from pqiflow.screens.board import PLOTS, STILL_POINTS, Board, dress, palette_of
-from pqiflow.screens.history import Feed
+from pqiflow.screens.board import PLOTS, STILL_POINTS, Board, dress, palette_of, time_axis
+from pqiflow.screens.feed import Feed
 from pqiflow.screens.plots.base import View
 from pqiflow.screens.screen import Screen
 
@@ -46,11 +46,12 @@ class LivePage:
         self._has_shown_end = False
         self._session_context = document.session_context
         self._screen = screen
-        axis = Range1d(0, screen.span_s, min_interval=1e-4, syncable=False)
+        axis = time_axis(0, screen.span_s, syncable=False)
         self._board = Board(document, screen, axis, live=True)
         self._arranged: tuple[Any, ...] = (None, None)
         self._drawn: Any = None
         self._listed: Any = None
+        self._list_again_at = 0.0
         self._link = PqiflowLink(name="link", axis=axis)
         self._link.on_change("request", self._answer)
         document.add_root(self._link)
@@ -104,8 +105,11 @@ class LivePage:
         """Build again the plots whose contents have changed in kind."""
         history = self._screen.history
         wanted = self._screen.picks if wanted is None else wanted
-        for_all = feed.supply, history.sampled(feed) is None
-        for_trends = wanted, [(each.supply, each.columns) for each in history.feeds]
+        for_all = feed.supply, history.samples(feed) is None
+        for_trends = (
+            wanted,
+            [(each.supply, each.columns, list(each.intervals)) for each in history.feeds],
+        )
         if (for_all, for_trends) == self._arranged:
             return {}
         self._board.arrange(feed, wanted, only=("trends",) if for_all == self._arranged[0] else ())
@@ -117,11 +121,11 @@ class LivePage:
         points = STILL_POINTS if ended else _LIVE_POINTS
         if request["held"]:
             start_s, stop_s, instant_s = map(float, request["held"])
-            return View(start_s, stop_s, instant_s, points)
-        first_s, last_s = self._screen.history.extent_s()
+            return View(start_s, stop_s, instant_s, points, bool(request["zoomed"]), ended)
+        first_s, last_s = self._screen.history.indexed_s()
         span_s = float(request["span_s"])
         if ended or not span_s:
-            return View(first_s, max(last_s, first_s + 1e-3), last_s, points)
+            return View(first_s, max(last_s, first_s + 1e-3), last_s, points, is_final=ended)
         start_s = max(first_s, last_s - span_s)
         return View(start_s, start_s + span_s, last_s, points)
 
@@ -132,7 +136,9 @@ class LivePage:
             self._drawn = view
             html |= self._board.draw(view)
             html["readouts"] = fragments.readouts(feed, view.instant_s)
-        if counts != self._listed:
+        # A long list takes time to write, so a flood of events must not renew it in every frame.
+        if counts != self._listed and (view.is_final or time.monotonic() > self._list_again_at):
             self._listed = counts
+            self._list_again_at = time.monotonic() + min(sum(counts.values()) / 500, 2)
             html |= self._board.event_text()
         return html

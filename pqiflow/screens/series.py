@@ -20,11 +20,6 @@ class Excerpt:
     columns: dict[str, Floats]
     thinned: bool
 
-    @property
-    def longest_step_s(self) -> float:
-        """The longest time that thinning has merged. 0 if the rows are whole."""
-        return float(np.diff(self.time).max(initial=0)) if self.thinned else 0.0
-
 
 class Series:
     """Named columns over time, which one thread appends to and any may read.

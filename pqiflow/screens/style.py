@@ -28,7 +28,8 @@ class Palette:
 
     def of_phase(self, letter: str) -> str:
         """Return the colour of phase a, b or c, of the neutral `n`, or else of the whole system."""
-        return {"a": self.a, "b": self.b, "c": self.c, "n": self.muted}.get(letter, self.total)
+        colours = {"a": self.a, "b": self.b, "c": self.c, "n": self.muted}
+        return colours.get(letter[:1], self.total)  # the pair ab has the colour of a
 
     def of_channel(self, channel: str) -> str:
         """Return the colour of a channel such as `ua`. A single phase is drawn as phase a."""
@@ -41,7 +42,7 @@ class Palette:
 
     def of_event(self, kind: str) -> str:
         """Return the colour of an event's mark."""
-        if kind in ("dip", "swell", "interruption"):
+        if kind in ("dip", "swell", "interruption", "alarm"):
             return self.alarm
         return self.muted if kind == "gap" else self.notice
 

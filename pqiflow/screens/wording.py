@@ -1,6 +1,7 @@
 """Numbers, instants and channels as a reader sees them. All of it is plain text."""
 
 import math
+from collections.abc import Iterable
 from datetime import timedelta
 
 from pqiflow.frames import Supply
@@ -10,12 +11,15 @@ _PREFIXED_UNITS = ("V", "A", "W", "var", "VA", "Wh")
 NO_VALUE = "–"
 
 
-def scaled(values: list[float], unit: str, digits: int = 4) -> tuple[list[str], str]:
-    """Return values as text with one number of decimals, and their unit with its prefix."""
-    largest = max((abs(value) for value in values if math.isfinite(value)), default=0.0)
-    power = 0
-    if unit in _PREFIXED_UNITS and largest > 0:
-        power = min(max(math.floor(math.log10(largest) / 3), -2), 3)
+def scaled(
+    values: list[float], unit: str, digits: int = 4, *, among: Iterable[float] = ()
+) -> tuple[list[str], str]:
+    """Return values as text with one number of decimals, and their unit with its prefix.
+
+    The prefix and the decimals also suit `among`, the values that are shown next to these.
+    """
+    largest = _largest([*values, *among])
+    power = _power(largest, unit)
     whole_digits = len(f"{largest / 1000**power:.0f}")
     decimals = 3 if unit == "Hz" else max(digits - whole_digits, 0)
     if unit == "%":
@@ -37,6 +41,31 @@ def quantity(value: float, unit: str) -> str:
         return f"{value:,.0f} samples"
     (text,), unit = scaled([value], unit)
     return f"{text} {unit}".strip()
+
+
+def in_shared_units(quantities: list[tuple[float, str]]) -> list[str]:
+    """Return values with their units. Values of one unit get one prefix, and keep their digits."""
+    units = {unit for _, unit in quantities}
+    powers = {u: _power(_largest(v for v, unit in quantities if unit == u), u) for u in units}
+    texts = []
+    for value, unit in quantities:
+        if unit in _PREFIXED_UNITS and math.isfinite(value):
+            (text,), _ = scaled([value / 1000 ** powers[unit]], "")
+            texts.append(f"{text} {_PREFIXES[powers[unit]]}{unit}")
+        else:
+            texts.append(quantity(value, unit))
+    return texts
+
+
+def _largest(values: Iterable[float]) -> float:
+    return max((abs(value) for value in values if math.isfinite(value)), default=0.0)
+
+
+def _power(largest: float, unit: str) -> int:
+    """Return the power of 1000 whose prefix suits a value."""
+    if unit not in _PREFIXED_UNITS or not largest:
+        return 0
+    return min(max(math.floor(math.log10(largest) / 3), -2), 3)
 
 
 def duration(seconds: float) -> str:

@@ -65,10 +65,15 @@ class Tab:
         return self.page.evaluate(
             """() => {
                 const models = [...Bokeh.documents[0].all_models]
-                const {start, end} = models.find((model) => model.min_interval)
+                const {start, end} = models.find((model) => model.name == "time axis")
                 return [start, end]
             }"""
         )
+
+    def table(self, selector):
+        """Return the text of a table's cells, by the first cell of each row."""
+        rows = self.page.locator(f"{selector} tr").all_inner_texts()
+        return {row.split("\t")[0]: row.replace("−", "-").split("\t")[1:] for row in rows}
 
     def wait_for_frames(self, count):
         later = self.page.evaluate("Number(document.body.dataset.frame ?? 0)") + count

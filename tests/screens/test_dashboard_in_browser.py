@@ -56,7 +56,7 @@ def test_pause_zoom_pick_and_download(run_live, visit):
     page.click("#pause")
     tab.wait_until(lambda: tab.axis()[1] > held[1])
 
-    page.hover("#trends .place")
+    page.hover("#trends .place", position={"x": 300, "y": 40})
     page.mouse.wheel(0, -300)
     page.wait_for_selector("#pause[aria-pressed=true]")
     start, end = zoomed = tab.axis()
@@ -76,7 +76,7 @@ def test_pause_zoom_pick_and_download(run_live, visit):
     np.testing.assert_allclose(np.diff(rows.time), 0.005, atol=1e-6)
     np.testing.assert_allclose(rows.q1_pos, rows.true_q1_pos, rtol=0.05)
 
-    page.dblclick("#trends .place")
+    page.dblclick("#trends .place", position={"x": 300, "y": 40})
     tab.wait_until(lambda: tab.axis()[1] > end + 0.5)
 
 
@@ -86,7 +86,7 @@ def test_injections_appear_where_they_belong(run_live, visit):
     # The nominal voltage is estimated from the first second.
     tab.wait_until(lambda: [rows for rows in tab.data("trends") if max([0, *rows["time"]]) > 1.5])
     page.click("[data-inject=dip]")
-    assert " V" in page.inner_text("#events tr:has-text('dip')")
+    assert "%\tinstantaneous sag" in page.inner_text("#events tr:has-text('dip')")
     page.click("#events tr:has-text('dip')")
     page.wait_for_selector("#pause[aria-pressed=true]")
     tab.wait_for_frames(3)
@@ -94,7 +94,7 @@ def test_injections_appear_where_they_belong(run_live, visit):
     (trends,), (waveform,) = tab.data("trends"), tab.data("waveform")
     assert end - start < 0.5
     assert min(trends["u_rms_a"]) / max(trends["u_rms_a"]) == pytest.approx(0.6, abs=0.02)
-    assert waveform["time"][-1] == pytest.approx(end - start, abs=1e-3)
+    assert [waveform["time"][0], waveform["time"][-1]] == pytest.approx([start, end], abs=1e-3)
 
     page.click("[data-inject=step]")
     page.wait_for_selector("#events tr:has-text('step'):has-text(' A')")

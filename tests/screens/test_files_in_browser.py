@@ -46,7 +46,7 @@ def test_the_report_opens_offline_and_draws_what_was_simulated(graph, tmp_path, 
     assert "1 dip" in page.inner_text(".summary")
 
     (marks,) = tab.data("magnitudes")
-    assert marks["kind"] == ["dip", "swell"]
+    assert marks["kind"] == ["instantaneous sag", "instantaneous swell"]
     assert marks["magnitude"] == pytest.approx([50, 120], abs=1)
     assert marks["duration"] == pytest.approx([0.2, 0.1], abs=0.025)
     bars = pd.concat(map(pd.DataFrame, tab.data("harmonic levels"))).set_index(["channel", "order"])
@@ -54,15 +54,19 @@ def test_the_report_opens_offline_and_draws_what_was_simulated(graph, tmp_path, 
     (phasors,) = tab.data("phasors")
     assert phasors["degrees"] == pytest.approx([0, -120, 120, -30, -150, 90], abs=0.5)
     assert np.median(tab.data("tracks")[0]["frequency"]) == pytest.approx(175, abs=0.5)
-    assert "around the dip" in page.inner_text("#waveform header")
+    (trends,) = tab.data("trends")
+    if graph == "iec-61000":
+        assert "hatched: flagged" in page.inner_text("#trends header")
+        assert tab.data("aggregates")[0]["thd_i_iec_c"] == pytest.approx([20] * 4, abs=0.1)
+    assert {"thd_i_c", "thd_i_iec_c"} & set(trends)
 
-    page.hover("#trends .place")
-    page.wait_for_selector("text=true P")
+    page.hover("#trends .place", position={"x": 300, "y": 40})
+    page.wait_for_selector("text=true U a")
 
     whole = tab.axis()
     page.click(".events tr:has-text('swell')")
     assert tab.axis() == pytest.approx([5.4, 5.7], abs=0.03)
-    page.dblclick("#trends .place")
+    page.dblclick("#trends .place", position={"x": 300, "y": 40})
     assert tab.axis() == whole
 
 

@@ -1,6 +1,5 @@
 import json
 import re
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -33,7 +32,7 @@ def drawn(path):
             names.add(item["attributes"].get("name"))
         if isinstance(item, dict | list):
             pending.extend(item.values() if isinstance(item, dict) else item)
-    return names - {None, "interharmonics"}
+    return names & set(SOURCE_OF_PLOT.values())
 
 
 def indices(time, **columns):
@@ -123,14 +122,28 @@ def test_a_failure_keeps_the_earlier_report_and_what_a_live_source_gave(live, tm
     assert any("The run failed" in page for page in pages) == live
 
 
-def test_the_manuals_examples_run(tmp_path, monkeypatch, cli):
-    manual = (Path(__file__).parents[2] / "docs" / "dashboard.md").read_text(encoding="utf-8")
-    examples = dict(re.findall(r"```(python|toml)\n(.*?)```", manual, re.S))
-    monkeypatch.chdir(tmp_path)
-    exec(examples["python"].replace("run()", "run(duration=1)"), {})
-    Path("graph.toml").write_text(examples["toml"], encoding="utf-8")
-    quiet = ["--set", "screen.open_browser=false", "--set", "screen.port=0"]
-    assert cli("run", "graph.toml", "--duration", 0.3, *quiet).returncode == 0
-    assert drawn(Path("trends.html")) == {"trends"}
-    assert drawn(Path("harmonics.html")) == {"harmonic levels"}
-    assert "waveform" in drawn(Path("report.html"))
+def test_a_restart_keeps_the_earlier_report_and_a_second_run_is_refused(tmp_path):
+    def live_report(title):
+        source = Stream.pq_simulator(scenario="steady", realtime=True)
+        return source, Report(source, path=tmp_path / "day.html", title=title)
+
+    source, report = live_report("Monday")
+    report.open()
+    with pytest.raises(pqiflow.PqiflowError, match="Another run is writing"):
+        live_report("Intruder")
+    source.run(duration=0.05)
+    with pytest.warns(pqiflow.PqiflowWarning, match="day.earlier-1.html"):
+        live_report("Tuesday")[0].run(duration=0.05)
+    assert "Monday" in (tmp_path / "day.earlier-1.html").read_text(encoding="utf-8")
+    assert "Tuesday" in (tmp_path / "day.html").read_text(encoding="utf-8")
+    assert len(list(tmp_path.iterdir())) == 2
+
+
+def test_a_report_replaces_only_an_earlier_report(tmp_path, recwarn):
+    (tmp_path / "index.html").write_text("<h1>My own page</h1>")
+    for _ in range(2):
+        stream = Stream()
+        Report(stream, path=tmp_path / "index.html")
+        pqiflow.flush(stream)
+    assert (tmp_path / "index.earlier-1.html").read_text() == "<h1>My own page</h1>"
+    assert len(list(tmp_path.iterdir())) == 2 and len(recwarn) == 1

@@ -1,228 +1,218 @@
-// The browser's half of a page. It scales the plots, works the controls and, on a live page,
-// asks the server for each frame once it has drawn the last.
+// The browser's half of a page. It works the controls, and draws again when the view changes.
 
-const REST_MS = 100
-const PATIENCE_MS = 5000
+const NEAR_PX = 6 // a click this near to an event's mark chooses it
 
 const element = (id) => document.getElementById(id)
-const leaves = (model) => model.children?.flatMap(leaves) ?? [model]
-const figures = () => Bokeh.documents[0].roots().flatMap(leaves).filter((leaf) => leaf.renderers)
+const places = () => Bokeh.documents[0].roots().filter(({children}) => children)
+const figures = () => places().flatMap(({children}) => children).filter((each) => each.renderers)
+const cardOf = ({plot, board}) => document.querySelector(`.card.${plot}[data-board="${board}"]`)
+
+// Return the plots of each board by name. A plot is the facts and parts that board.py gave it.
+function boards() {
+  const found = {}
+  for (const {tags: [plot]} of places()) if (plot) (found[plot.board] ??= {})[plot.plot] = plot
+  return Object.values(found)
+}
+
+function setCaption(plot, notes) {
+  const caption = cardOf(plot).querySelector(".caption")
+  caption.textContent = caption.title = notes.filter(Boolean).join(" · ")
+}
 
 export default function start({axis, link, most_picks}) {
-  const view = link ? followServer(axis, link, most_picks, fitAll) : standStill(axis)
+  // What the user looks at: the interval zoomed to, the chosen event and the cursors' instants.
+  const look = {zoomed: null, event: null, cursors: []}
+  const view = link ? followServer(axis, link, most_picks, drawAll) : standStill(axis)
+  const wired = new WeakSet()
+  let isDrawing = false
 
-  function fitAll() {
-    for (const figure of figures()) {
-      if (figure.x_range !== axis) continue
-      fitHeight(figure, axis)
-      fadeMarks(figure, axis)
+  function drawAll() {
+    if (isDrawing) return
+    isDrawing = true
+    try {
+      look.zoomed = view.isZoomed() ? [axis.start, axis.end] : null
+      if (!look.zoomed && link) look.cursors = []
+      const {event, zoomed} = look
+      if (event && (!zoomed || event.end < zoomed[0] || event.start > zoomed[1])) look.event = null
+      for (const figure of figures().filter(({x_range}) => x_range === axis)) {
+        fitHeight(figure)
+        fadeMarks(figure, axis)
+      }
+      for (const board of boards()) {
+        for (const plot of Object.values(board)) if (!wired.has(plot)) wire(plot)
+        drawBoard(board, look)
+      }
+      markChosenEvent(look.event)
+    } finally {
+      isDrawing = false
     }
   }
 
-  axis.change.connect(() => {
-    view.noteZoom()
-    fitAll()
-  })
-  fitAll()
+  function moveTo([start, end]) {
+    const [low, high] = axis.bounds ?? [-Infinity, Infinity]
+    const length = Math.max(end - start, axis.min_interval)
+    start = Math.max(Math.min(start, high - length), low)
+    axis.setv({start, end: Math.min(start + length, high)})
+  }
 
-  document.addEventListener("dblclick", (event) => {
-    if (!event.target.closest(".place")) return
-    view.reset()
-    for (const {x_range} of figures()) {
-      if (x_range.tags.includes("resets")) x_range.reset()
+  function choose(event, part) {
+    const {waveform} = boards()[0]
+    const margins = {margin_cycles: 5, ...Object.values(boards()[0])[0], ...waveform}
+    part ??= !waveform?.store || isKeptWhole(event, waveform) ? "whole" : "start"
+    Object.assign(look, {event, cursors: []})
+    moveTo(eventView(event, part, margins))
+    drawAll()
+  }
+
+  function wire(plot) {
+    wired.add(plot)
+    if (plot.sweep) wireWaveform(plot)
+    for (const figure of plot.marks ? plot.figures : []) {
+      figure.on_event("tap", (tap) => {
+        const event = tappedEvent(plot, figure, tap)
+        if (event) choose(event)
+      })
     }
-  })
-  document.addEventListener("click", (event) => {
-    const row = event.target.closest("tr[data-start]")
+  }
+
+  function wireWaveform(plot) {
+    const {sweep, fs} = plot
+    sweep.change.connect(() => isDrawing || moveTo([sweep.start, sweep.end]))
+    for (const figure of plot.figures) {
+      figure.on_event("mousemove", ({x}) => drawReadout(plot, x))
+      figure.on_event("mouseleave", () => drawReadout(plot, null))
+      figure.on_event("tap", ({x}) => {
+        if (x < sweep.start || x > sweep.end) return
+        if (link) moveTo([sweep.start, sweep.end]) // which holds a running waveform
+        look.cursors = withCursorAt(look.cursors, Math.round(x * fs) / fs)
+        drawAll()
+      })
+    }
+  }
+
+  function reset() {
+    Object.assign(look, {event: null, cursors: []})
+    view.reset()
+    for (const {x_range} of figures()) if (x_range.tags.includes("resets")) x_range.reset()
+    drawAll()
+  }
+
+  // What each button with `data-do` does. `shown` is the interval of the waveform next to it.
+  const actions = {
+    part: ({value}) => choose(look.event, value),
+    pan: ({value}, [start, end]) => moveTo([start, end].map((time) => time + value * (end - start))),
+    zoom({value}, [start, end]) {
+      const [middle, half] = [(start + end) / 2, ((end - start) / 2) * value]
+      moveTo([middle - half, middle + half])
+    },
+    clear: () => (look.cursors = []),
+    toggle(button) {
+      const isOn = document.body.classList.toggle(button.value)
+      for (const each of document.querySelectorAll(`[data-do=toggle][value=${button.value}]`)) {
+        each.setAttribute("aria-pressed", String(isOn))
+      }
+      drawnComponents = new WeakMap()
+    },
+  }
+
+  document.addEventListener("dblclick", ({target}) => target.closest(".place") && reset())
+  document.addEventListener("click", ({target}) => {
+    const row = target.closest("tr[data-start]")
     if (row) {
-      const [start, end] = [Number(row.dataset.start), Number(row.dataset.end)]
-      const margin = Math.max(0.1, 0.4 * (end - start))
-      const [low, high] = axis.bounds ?? [-Infinity, Infinity]
-      axis.setv({start: Math.max(low, start - margin), end: Math.min(high, end + margin)})
-      element("trends")?.scrollIntoView({block: "nearest", behavior: "smooth"})
+      choose({start: Number(row.dataset.start), end: Number(row.dataset.end)})
+      const waveform = cardOf({plot: "waveform", board: row.closest(".card").dataset.board})
+      waveform?.scrollIntoView({block: "nearest", behavior: "smooth"})
+    }
+    if (target.dataset.do) {
+      const {board} = target.closest(".card").dataset
+      const sweep = boards().find(({waveform}) => waveform?.board == board)?.waveform.sweep ?? axis
+      actions[target.dataset.do](target, [sweep.start, sweep.end])
+      drawAll()
     }
     const menu = document.querySelector("details.menu[open]")
-    if (menu && event.target.isConnected && !menu.contains(event.target)) menu.open = false
+    if (menu && target.isConnected && !menu.contains(target)) menu.open = false
   })
   element("download")?.addEventListener("click", () => {
     const sources = figures().flatMap(({renderers}) => renderers.map((each) => each.data_source))
     const trends = [...new Set(sources)].filter((source) => source.name == "trends")
     save(shownAsCsv(trends, axis), "pqiflow-trends.csv")
   })
+  window.addEventListener("beforeprint", () => fitToPaper(true))
+  window.addEventListener("afterprint", () => fitToPaper(false))
+
+  axis.change.connect(() => {
+    view.noteZoom()
+    drawAll()
+  })
+  drawAll()
   document.body.dataset.ready = ""
 }
 
 function standStill(axis) {
   const whole = {start: axis.start, end: axis.end}
-  return {noteZoom() {}, reset: () => axis.setv(whole)}
-}
-
-function followServer(axis, link, mostPicks, afterFrame) {
-  const request = {serial: 0, held: null, picks: null, feed: null, inject: [], goodbye: false}
-  const pressedSpan = () => document.querySelector("[data-span][aria-pressed=true]")
-  let latest = null // the server's last [start, end, instant]
-  let placed = [axis.start, axis.end] // where this script, and not the user, left the axis
-  let lateTimer = null
-  const shown = {}
-  const showSilence = () => (document.body.dataset.late = "")
-
-  function ask() {
-    request.serial += 1
-    link.request = JSON.stringify({...request, span_s: Number(pressedSpan().dataset.span)})
-    request.inject = []
-    if (!request.goodbye) lateTimer = setTimeout(showSilence, PATIENCE_MS)
-  }
-
-  function place([start, end]) {
-    placed = [start, end]
-    axis.setv({start, end})
-  }
-
-  function hold(view) {
-    request.held = view
-    element("pause").textContent = view ? "Resume" : "Pause"
-    element("pause").setAttribute("aria-pressed", String(view != null))
-  }
-
-  link.properties.reply.change.connect(() => {
-    const reply = JSON.parse(link.reply)
-    clearTimeout(lateTimer)
-    delete document.body.dataset.late
-    for (const [id, html] of Object.entries(reply.html)) {
-      if (element(id) && shown[id] !== html) element(id).innerHTML = shown[id] = html
-    }
-    // Bokeh frees replaced plots only after a lull, and a live page has none.
-    if (reply.html.picker) link.document._recompute_all_models?.()
-    if (reply.window && !request.held) place((latest = reply.window))
-    afterFrame()
-    document.body.dataset.frame = reply.serial
-    if (reply.ended) {
-      request.goodbye = true
-      latest = reply.window
-      document.body.dataset.ended = ""
-      for (const control of document.querySelectorAll(".needs-server")) control.inert = true
-      ask()
-    } else {
-      // A hidden tab gets no animation frames, and so costs the server nothing.
-      setTimeout(() => requestAnimationFrame(ask), REST_MS)
-    }
-  })
-
-  window.addEventListener("pqiflow-lost", () => {
-    clearTimeout(lateTimer)
-    if (request.goodbye) return
-    showSilence()
-    const reload = (response) => response.ok && location.reload()
-    setInterval(() => fetch("favicon.ico", {cache: "no-store"}).then(reload, () => {}), PATIENCE_MS)
-  })
-
-  element("pause").addEventListener("click", () => hold(request.held ? null : latest))
-  document.addEventListener("click", ({target}) => {
-    if (target.dataset.inject) request.inject.push(target.dataset.inject)
-    if (target.dataset.span) {
-      pressedSpan().setAttribute("aria-pressed", "false")
-      target.setAttribute("aria-pressed", "true")
-    }
-    if (target.dataset.span || target.dataset.inject) hold(null)
-  })
-  element("feeds")?.addEventListener("change", ({target}) => (request.feed = target.value))
-  element("picker")?.addEventListener("change", ({target}) => {
-    const ticked = () => [...element("picker").querySelectorAll(":checked")]
-    if (ticked().length > mostPicks) target.checked = false
-    // A new trend goes below the others.
-    const rank = (box) => Number(box.dataset.rank ?? mostPicks)
-    request.picks = ticked().sort((a, b) => rank(a) - rank(b)).map((box) => box.value)
-  })
-
-  ask()
   return {
-    noteZoom() {
-      if (axis.start == placed[0] && axis.end == placed[1]) return
-      hold([axis.start, axis.end, (axis.start + axis.end) / 2])
-    },
-    reset() {
-      hold(null)
-      if (latest) place(latest)
-    },
+    isZoomed: () => axis.start != whole.start || axis.end != whole.end,
+    noteZoom() {},
+    reset: () => axis.setv(whole),
   }
 }
 
-// Scale a figure to the values in view, in round steps, so that it does not twitch.
-function fitHeight(figure, axis) {
-  let [low, high] = [Infinity, -Infinity]
-  for (const {glyph, data_source} of figure.renderers) {
-    const [time, values] = [data_source.data.time, data_source.data[glyph.y?.field]]
-    if (!time || !values) continue
-    for (let row = 0; row < time.length; row++) {
-      // A line crosses the edge of the view on its way to the next point.
-      const reach = glyph.type == "Line" ? 1 : 0
-      if ((time[row + reach] ?? time[row]) < axis.start) continue
-      if ((time[row - reach] ?? time[row]) > axis.end) continue
-      if (values[row] < low) low = values[row]
-      if (values[row] > high) high = values[row]
-    }
-  }
-  if (low > high) return
-  const {least_span, floor} = figure.tags[0]
-  const span = Math.max(1.2 * (high - low), least_span * Math.max(-low, high)) || 1
-  const step = 2 ** Math.floor(Math.log2(span / 6))
-  let start = Math.floor((low + high - span) / 2 / step) * step
-  const end = Math.ceil((low + high + span) / 2 / step) * step
-  if (floor && low >= 0) start = Math.max(start, -0.04 * end)
-  const range = figure.y_range
-  const stillFits = range.start < low && high < range.end && range.end - range.start < 1.6 * span
-  if (!stillFits) range.setv({start, end})
+// For each plot of components, what it was last drawn from. Fitting and drawing them takes time.
+let drawnComponents = new WeakMap()
+
+function drawBoard({waveform, spectrum, phasors, tracks}, look) {
+  if (waveform?.store) drawWaveform(waveform, look)
+  const plot = spectrum ?? phasors
+  if (!plot) return
+  const interval = waveform?.store ? intervalToAnalyse(plot, waveform, look) : null
+  const origin = [plot.given.data, interval && waveform.store.data, String(interval)]
+  if (drawnComponents.get(plot)?.every((part, at) => part === origin[at])) return
+  drawnComponents.set(plot, origin)
+  const tones = (time) => trackedTones(tracks?.points, time)
+  const found = interval
+    ? componentsOfSamples(new Samples(waveform), plot.f0, interval, tones)
+    : givenComponents(plot)
+  if (spectrum) drawSpectrum(spectrum, found)
+  if (phasors) drawPhasors(phasors, found)
+  if (waveform?.store) fillSource(waveform.band, found?.cycles ? [found] : [])
 }
 
-// Many event marks would hide the trends behind them.
-function fadeMarks(figure, axis) {
-  const marks = figure.renderers.find(({glyph}) => glyph.type == "VStrip")
-  if (!marks) return
-  const {start, end} = marks.data_source.data
-  const inView = [...start].filter((time, row) => time <= axis.end && end[row] >= axis.start)
-  const line_alpha = inView.length > 300 ? 0.04 : inView.length > 40 ? 0.12 : 0.35
-  if (marks.glyph.line_alpha.value != line_alpha) {
-    marks.glyph.setv({line_alpha: {value: line_alpha}}, {sync: false})
+// Return the samples' interval that the spectrum should describe, or null for the graph's own set.
+function intervalToAnalyse({given, f0}, {sweep}, look) {
+  const chosen = chosenInterval(look, f0)
+  if (chosen) return chosen
+  const time = given.tags[0]?.time
+  if (time != null && (!look.zoomed || (sweep.start <= time && time <= sweep.end))) return null
+  return [sweep.start, Math.max(sweep.end, sweep.start + 1 / f0)]
+}
+
+function markChosenEvent(event) {
+  document.body.classList.toggle("has-event", event != null)
+  const times = event && `${event.start},${event.end}`
+  for (const row of document.querySelectorAll("tr[data-start]")) {
+    row.classList.toggle("chosen", `${+row.dataset.start},${+row.dataset.end}` == times)
   }
 }
 
-// Thinned trends hold each interval's extremes, which are written as such and not as rows.
-function shownAsCsv(sources, axis) {
-  const thinned = sources.some((source) => source.tags[0]?.thinned)
-  const rows = []
-  for (const {data, tags} of sources) {
-    const step = tags[0]?.thinned ? 2 : 1
-    for (let first = 0; first < data.time.length; first += step) {
-      const last = first + step - 1
-      if (data.time[last] < axis.start || data.time[first] > axis.end) continue
-      const [start, end] = [data.time[first], data.time[last]].map((time) => +time.toFixed(7))
-      const row = thinned ? {start, end} : {time: start}
-      for (const [column, values] of Object.entries(data)) {
-        if (column == "time") continue
-        const name = column.replace(/^true /, "true_")
-        const pair = [values[first], values[last]].map((value) => +value.toPrecision(7))
-        if (!thinned) row[name] = pair[0]
-        else [row[`${name}_min`], row[`${name}_max`]] = [Math.min(...pair), Math.max(...pair)]
-      }
-      rows.push(tags[0].supply ? {...row, supply: tags[0].supply} : row)
-    }
+// Return the event whose mark is nearest to a click: a strip in the trends, or a magnitude's dot.
+function tappedEvent({marks}, figure, {sx, sy}) {
+  const {x_scale, y_scale} = Bokeh.index.get_one(figure).frame
+  const {start, end, duration, magnitude} = marks.data
+  const distance = (row) => {
+    if (duration) return Math.hypot(x_scale.compute(duration[row]) - sx, y_scale.compute(magnitude[row]) - sy)
+    const [left, right] = [start[row], end[row]].map((time) => x_scale.compute(time) - sx)
+    return left < 0 && right > 0 ? Math.min(-left, right, NEAR_PX) : Math.min(Math.abs(left), Math.abs(right))
   }
-  const names = [...new Set(rows.flatMap(Object.keys))]
-  const lines = [names, ...rows.map((row) => names.map((name) => row[name]))]
-  return lines.map((cells) => `${cells.map(asCell).join(",")}\n`).join("")
+  const [row] = [...start.keys()].sort((a, b) => distance(a) - distance(b))
+  return row != null && distance(row) <= NEAR_PX ? {start: start[row], end: end[row]} : null
 }
 
-function asCell(value) {
-  if (typeof value != "string") return Number.isFinite(value) ? value : ""
-  // A spreadsheet would run text that starts like a formula.
-  const text = /^\s*[=+\-@]/.test(value) ? `'${value}` : value
-  return /[",\r\n]/.test(text) ? `"${text.replaceAll('"', '""')}"` : text
-}
-
-function save(text, name) {
-  const anchor = document.createElement("a")
-  anchor.href = URL.createObjectURL(new Blob([text], {type: "text/csv"}))
-  anchor.download = name
-  anchor.click()
-  setTimeout(() => URL.revokeObjectURL(anchor.href), 60_000)
+// The browser prints before Bokeh would notice the paper's width, so the plots are drawn at once.
+function fitToPaper(isPrinting) {
+  document.body.classList.toggle("on-paper", isPrinting)
+  const views = [...Bokeh.index.all_views()]
+  for (const view of views) view.after_resize?.()
+  for (const view of views) view.repaint?.()
+  // Chromium prints the empty layer of the zoom box as white, over the plot.
+  for (const view of views) view.overlays?.el?.style.setProperty("opacity", isPrinting ? 0 : 1)
 }

@@ -19,10 +19,12 @@ from bokeh.plotting import figure
 
 from pqiflow.frames import Supply
 from pqiflow.screens import wording
-from pqiflow.screens.history import Feed, History
+from pqiflow.screens.feed import Feed
+from pqiflow.screens.history import History
 from pqiflow.screens.style import Palette
 
 LONG_RUN_S = 120  # a shorter one is read in seconds from its start
+SHORTEST_VIEW_S = 1e-5
 RESETS = "resets"  # the tag of a range that a double click takes back to its `reset_end`
 
 _PREFIXED_TICK = """
@@ -31,9 +33,12 @@ const power = largest < 1e4 ? 0 : Math.min(Math.floor(Math.log10(largest) / 3), 
 const [factor, prefix] = [1000 ** power, ["", " k", " M", " G", " T"][power]]
 return tick == 0 ? "0" : `${+(tick / factor).toPrecision(7)}${prefix}`.replace("-", "−")
 """
-# Ticks fall on round times of the clock, which reads `origin_s` at time 0.
+# Ticks fall on round times of the clock, which reads `origin_s` at time 0. A triggered
+# waveform counts from its left edge instead.
 _TIME_TICKS = """
-const least = Math.max((cb_data.end - cb_data.start) / 9, 1e-6)
+if (range.tags.includes("triggered")) origin_s = -range.start
+const room = on_clock ? 6 : 9
+const least = Math.max((cb_data.end - cb_data.start) / room, 1e-6)
 const decade = 10 ** Math.floor(Math.log10(least))
 const steps = least < 10
   ? [1, 2, 5, 10].map((times) => times * decade)
@@ -44,6 +49,7 @@ const count = Math.floor((cb_data.end + origin_s) / step) - first + 1
 return Array.from({length: count}, (_, at) => (first + at) * step - origin_s)
 """
 _TIME_LABEL = """
+if (range.tags.includes("triggered")) return `${+(1000 * (tick - range.start)).toFixed(3)} ms`
 if (!on_clock && (ticks.at(-1) < long_run_s || tick < 0)) return `${+tick.toFixed(6)} s`
 const step = ticks.length > 1 ? ticks[1] - ticks[0] : 1
 const decimals = Math.min(Math.max(Math.ceil(-Math.log10(step * 1.01)), 0), 6)
@@ -79,6 +85,26 @@ class Canvas:
         """Return an instant as the time from the first sample."""
         return wording.elapsed(time_s, in_hours=self.history.extent_s()[1] >= LONG_RUN_S)
 
+    def clock(self) -> dict[str, Any]:
+        """Return what the browser needs to write an instant."""
+        start, origin_s = self.feed.supply.start_time, 0.0
+        if start and self.on_clock:
+            midnight = start.replace(hour=0, minute=0, second=0, microsecond=0)
+            origin_s = (start - midnight).total_seconds()
+        return {"origin_s": origin_s, "on_clock": self.on_clock, "long_run_s": LONG_RUN_S}
+
+    def facts(self) -> dict[str, Any]:
+        """Return what the browser needs to know of the supply."""
+        samples = self.history.samples(self.feed)
+        supply = samples.supply if samples else self.feed.supply
+        channels = [
+            {"name": name, "unit": unit, "colour": self.palette.of_channel(name)}
+            for _, unit, names in quantities(supply)
+            for name in names
+        ]
+        rates = {"fs": supply.fs, "f0": supply.f0}
+        return rates | {"channels": channels, "clock": self.clock(), "card": self.palette.card}
+
 
 @dataclass(frozen=True)
 class View:
@@ -88,32 +114,35 @@ class View:
     stop_s: float
     instant_s: float
     points: int  # the most that a line may have
+    is_zoomed: bool = False  # the user has chosen the interval
+    is_final: bool = False  # no server will draw again
 
 
 class Plot:
     """Figures that are built once and drawn again for each view."""
 
     title: ClassVar[str]
-    side_by_side = False
     is_blank = False  # after `draw`: a file leaves out the figures, and keeps the caption
 
     def __init__(self, canvas: Canvas) -> None:
         self.canvas = canvas
         self.figures: list[figure] = []
+        self.parts: dict[str, Any] = {}  # models and settings for the page's script
         self.build()
 
     def build(self) -> None:
         """Add the figures."""
         raise NotImplementedError
 
-    def draw(self, view: View) -> str:
-        """Fill the figures, and return a caption in plain text."""
+    def draw(self, view: View) -> str | None:
+        """Fill the figures. Return a caption in plain text, or None if the browser writes it."""
         raise NotImplementedError
 
     def add_figure(self, heading: str = "", *, zooms: bool = True, **options: Any) -> figure:
         """Add an empty figure that fills its place."""
         added = figure(tools="", toolbar_location=None, sizing_mode="stretch_both", **options)
         added.update(min_border=4, min_border_bottom=6, min_border_left=52, min_border_right=18)
+        added.lod_threshold = None  # Bokeh would skip points while the user drags
         # Bokeh would read a plain string as TeX.
         added.title = Title(text=PlainText(text=heading)) if heading else None
         added.yaxis.formatter = CustomJSTickFormatter(code=_PREFIXED_TICK)
@@ -128,19 +157,24 @@ class Plot:
         self.figures.append(added)
         return added
 
-    def add_time_figure(self, heading: str = "", *, least_span: float, floor: bool) -> figure:
-        """Add a figure on the linked time axis, which the page's script scales to what it shows.
+    def add_time_figure(
+        self,
+        heading: str = "",
+        *,
+        least_span: float | None = None,
+        floor: bool = False,
+        axis: Range1d | None = None,
+    ) -> figure:
+        """Add a figure over time, on the linked axis unless it is given its own.
 
-        It spans at least `least_span` of its level, and stays above 0 if `floor` is set.
+        With `least_span`, the page's script scales it to what it shows: to at least that share of
+        its level, and from no less than 0 if `floor` is set.
         """
-        added = self.add_figure(heading, x_range=self.canvas.axis, y_range=Range1d(syncable=False))
-        added.tags = [{"least_span": least_span, "floor": floor}]
-        start = self.canvas.feed.supply.start_time
-        origin_s = 0.0
-        if start and self.canvas.on_clock:
-            midnight = start.replace(hour=0, minute=0, second=0, microsecond=0)
-            origin_s = (start - midnight).total_seconds()
-        clock = {"origin_s": origin_s, "on_clock": self.canvas.on_clock, "long_run_s": LONG_RUN_S}
+        axis = axis or self.canvas.axis
+        added = self.add_figure(heading, x_range=axis, y_range=Range1d(syncable=False))
+        if least_span is not None:
+            added.tags = [{"least_span": least_span, "floor": floor}]
+        clock = self.canvas.clock() | {"range": axis}
         added.xaxis.ticker = CustomJSTicker(args=clock, major_code=_TIME_TICKS)
         added.xaxis.formatter = CustomJSTickFormatter(args=clock, code=_TIME_LABEL)
         return added
@@ -159,11 +193,11 @@ def empty_source(*columns: str, **options: Any) -> ColumnDataSource:
 
 
 def quantities(supply: Supply) -> list[tuple[str, str, list[str]]]:
-    """Return the name, unit and channels of the voltages, and of the currents if there are any."""
-    kinds = [("Voltage", "V", "u"), ("Current", "A", "i")][: 1 + supply.has_current]
+    """Return the name, unit and channels of the voltages and of the currents, where present."""
     return [
-        (name, unit, [channel for channel in supply.channels if channel[0] == letter])
-        for name, unit, letter in kinds
+        (name, unit, channels)
+        for name, unit, letter in (("Voltage", "V", "u"), ("Current", "A", "i"))
+        if (channels := [channel for channel in supply.channels if channel[0] == letter])
     ]
 
 

@@ -41,7 +41,7 @@ class Harmonics(Plot):
         self.figures[-1].xaxis.axis_label = "order"
 
     def draw(self, view: View) -> str:
-        typical, largest = self.canvas.feed.spectra.harmonic_levels()
+        typical, largest = self.canvas.feed.harmonics.levels()
         highest = int(np.flatnonzero(typical.any(axis=0)).max(initial=0))
         self.is_blank = highest < 2
         if self.is_blank:
@@ -52,7 +52,9 @@ class Harmonics(Plot):
         for panel, (channels, source) in zip(self.figures, self._groups, strict=True):
             source.data = bars = self._bars(channels, typical, largest)
             panel.y_range.end = round_up(1.02 * max(bars["largest"], default=0))
-        return "bar: RMS of all windows · dash: largest value"
+        aggregated = self.canvas.feed.harmonics.are_aggregated
+        values = "the 3 s values that are not flagged" if aggregated else "all windows"
+        return f"bar: RMS of {values} · dash: the largest"
 
     def _bars(self, channels: list[str], typical: Floats, largest: Floats) -> dict[str, list]:
         bars: dict[str, list] = {column: [] for column in _COLUMNS}

@@ -3,26 +3,26 @@
 import numpy as np
 from bokeh.models import DataRange1d, HoverTool
 
-from pqiflow.screens import wording
-from pqiflow.screens.plots.base import Plot, View, empty_source, quantities
-from pqiflow.screens.spectra import ComponentSet
+from pqiflow.screens.plots.base import empty_source
+from pqiflow.screens.plots.components import ComponentPlot
 
 _CURRENT_RADIUS = 0.62  # of the longest current; the longest voltage has 1
-_LABEL_GAP_PX = 15
 _COLUMNS = (
     *("x", "y", "label_x", "label_y", "heading", "degrees"),
     *("label", "rms", "colour", "fill", "width"),
 )
 
 
-class Phasors(Plot):
+class Phasors(ComponentPlot):
     """Voltages with solid heads and currents with open ones, each kind to its own scale."""
 
     title = "Phasors"
 
     def build(self) -> None:
+        super().build()
         palette = self.canvas.palette
-        self._source = source = empty_source(*_COLUMNS, name="phasors")
+        source = empty_source(*_COLUMNS, name="phasors", syncable=False)
+        self.parts |= {"arrows": source, "current_radius": _CURRENT_RADIUS}
         ranges = {key: DataRange1d(range_padding=0) for key in ("x_range", "y_range")}
         panel = self.add_figure(zooms=False, match_aspect=True, **ranges)
         panel.update(min_border_left=4, min_border_right=4, outline_line_color=None)
@@ -48,42 +48,3 @@ class Phasors(Plot):
         panel.text("x", "y", "label", source=source, **font)
         tips = [("channel", "@label"), ("fundamental", "@rms at @degrees{0.0}°")]
         panel.add_tools(HoverTool(renderers=[heads], tooltips=tips))
-
-    def draw(self, view: View) -> str:
-        found = self.canvas.feed.spectra.set_at(view.instant_s)
-        arrows = self._arrows(found) if found else []
-        self._source.data = {name: [arrow[name] for arrow in arrows] for name in _COLUMNS}
-        self.is_blank = not arrows
-        return f"at {self.canvas.instant(found.time_s)}" if found and arrows else "none"
-
-    def _arrows(self, found: ComponentSet) -> list[dict]:
-        supply, palette = self.canvas.feed.supply, self.canvas.palette
-        known = found.is_harmonic & (found.order == 1) & (found.rms > 0) & np.isfinite(found.phase)
-        row_of = {supply.channels[found.channel[row]]: row for row in np.flatnonzero(known)}
-        arrows = []
-        for _, unit, channels in quantities(supply):
-            rows = {channel: row_of[channel] for channel in channels if channel in row_of}
-            is_voltage = unit == "V"
-            for channel, row in rows.items():
-                share = found.rms[row] / found.rms[list(rows.values())].max()
-                angle = np.radians(found.phase[row])
-                tip = share * (1 if is_voltage else _CURRENT_RADIUS) * np.exp(1j * angle)
-                # A current's label stands to one side, clear of its voltage's arrow.
-                label = _LABEL_GAP_PX * np.exp(1j * (angle - (0 if is_voltage else 0.9)))
-                colour = palette.of_channel(channel)
-                arrows.append(
-                    {
-                        "x": tip.real,
-                        "y": tip.imag,
-                        "label_x": label.real,
-                        "label_y": -label.imag,
-                        "heading": angle - np.pi / 2,
-                        "degrees": found.phase[row],
-                        "label": channel.capitalize(),
-                        "rms": wording.quantity(found.rms[row], unit),
-                        "colour": colour,
-                        "fill": colour if is_voltage else palette.card,
-                        "width": 2.2 if is_voltage else 1.2,
-                    }
-                )
-        return arrows

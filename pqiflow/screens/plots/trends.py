@@ -6,13 +6,15 @@ from bokeh.plotting import figure
 
 from pqiflow.indices.catalogue import describe
 from pqiflow.screens import picks
-from pqiflow.screens.history import TRUTH, Feed
+from pqiflow.screens.feed import INTERVALS, TRUTH, Feed
 from pqiflow.screens.plots.base import Plot, View, empty_source
 from pqiflow.sinks._events import Event
 
 DASHES = ("solid", "dashed", "dotted", "dashdot")
 # The least height of a panel, as a share of its level: a steady value should look steady.
 _LEAST_SPAN = {"Hz": 0.002, "V": 0.02}
+_UNRESOLVED = 4  # the code in `quality`
+_UNRESOLVED_TEXT = "may hold an unresolved tone"
 
 
 class Trends(Plot):
@@ -23,8 +25,10 @@ class Trends(Plot):
     def build(self) -> None:
         feeds = [feed for feed in self.canvas.history.feeds if feed.columns]
         self._sources = [(feed, self._source(feed, with_truth=feed is feeds[0])) for feed in feeds]
-        self._marks = ColumnDataSource({"start": [], "end": [], "colour": []})
+        self._marks = empty_source("start", "end", "colour", name="event marks")
         self._marked: list[Event] = []
+        self._doubts = empty_source("start", "end", name="doubts")
+        self._intervals: dict[str, ColumnDataSource] = {}  # by the name of their table
         for pick in self.canvas.picks:
             index = picks.index_of(pick)
             heading = f"{index.label} ({index.unit})" if index.unit else index.label
@@ -36,7 +40,9 @@ class Trends(Plot):
             self._add_marks(panel)
             for number, (feed, source) in enumerate(self._sources):
                 self._add_lines(panel, source, picks.drawn_columns(pick, feed.columns), number)
+            self._add_intervals(panel, pick)
         self.label_only_the_last_axis()
+        self.parts = {"figures": self.figures, "marks": self._marks}
 
     def draw(self, view: View) -> str:
         thinned = False
@@ -47,11 +53,17 @@ class Trends(Plot):
             source.data = {"time": rows.time, **rows.columns}
             source.tags = [{"supply": feed.supply.name, "thinned": rows.thinned}]
             thinned |= rows.thinned
+        for table, source in self._intervals.items():
+            names = [name for name in source.data if name != "time"]
+            series = self.canvas.feed.intervals[table]
+            rows = series.excerpt(view.start_s, view.stop_s, names, limit=view.points)
+            source.data = {"time": rows.time, **rows.columns}
         self._draw_marks(view)
+        notes = ["lowest and highest values" if thinned else "", self._draw_doubts(view)]
         self.is_blank = not self._sources
         if self.is_blank:
             return "no indices"
-        return "peaks" if thinned else ""
+        return " · ".join(filter(None, notes))
 
     def _source(self, feed: Feed, *, with_truth: bool) -> ColumnDataSource:
         assert feed.indices is not None
@@ -63,6 +75,8 @@ class Trends(Plot):
     def _add_lines(
         self, panel: figure, source: ColumnDataSource, columns: list[str], feed_number: int
     ) -> None:
+        if not columns:
+            return
         palette = self.canvas.palette
         # Bokeh shows a tip's label as text, but its value as HTML: users' names go in the label.
         tips = [(self._sources[feed_number][0].supply.name or "time", "@time{0.000} s")]
@@ -80,6 +94,9 @@ class Trends(Plot):
                 pen = {"color": palette.of_phase(index.phase), "line_dash": dash}
             else:
                 pen = {"color": palette.of_feed(feed_number)}
+            feed = self._sources[feed_number][0]
+            if feed is self.canvas.feed and feed.interval_table(column):
+                pen["line_alpha"] = 0.3  # the aggregates are drawn over it
             lines.append(panel.line("time", column, source=source, line_width=1.5, **pen))
         digits = CustomJSHover(code="return String(+value.toPrecision(6))")
         panel.add_tools(
@@ -94,7 +111,41 @@ class Trends(Plot):
             )
         )
 
+    def _add_intervals(self, panel: figure, pick: str) -> None:
+        """Draw the IEC meter's aggregates as steps."""
+        feed, label = self.canvas.feed, ""
+        for column in picks.columns_of(pick, feed.all_columns):
+            if table := feed.interval_table(column):
+                source = self._intervals.setdefault(table, empty_source("time", name="aggregates"))
+                source.data = {**source.data, column: []}
+                colour = self.canvas.palette.of_phase(describe(column).phase)
+                panel.line("time", column, source=source, color=colour, line_width=2)
+                label = f" · steps: {INTERVALS[table]} values"
+        panel.title.text.text += label
+
+    def _draw_doubts(self, view: View) -> str:
+        """Hatch the rows that may hold an unresolved tone, or are flagged. Return a caption."""
+        feed = self.canvas.feed
+        names = [name for name in ("quality", "flagged") if name in feed.columns]
+        if not names or feed.indices is None:
+            return ""
+        rows = feed.indices.excerpt(view.start_s, view.stop_s, names[-1:], limit=view.points)
+        code, meaning = (
+            (1, "flagged") if names[-1] == "flagged" else (_UNRESOLVED, _UNRESOLVED_TEXT)
+        )
+        doubted = rows.columns[names[-1]] == code
+        if rows.thinned:
+            doubted = doubted.reshape(-1, 2).any(axis=1).repeat(2)
+        # A row stands for the time half way to each of its neighbours.
+        time = rows.time
+        borders = np.concatenate([time[:1], (time[1:] + time[:-1]) / 2, time[-1:]])
+        edges = borders[np.flatnonzero(np.diff(doubted, prepend=False, append=False))]
+        self._doubts.data = {"start": edges[::2].copy(), "end": edges[1::2].copy()}
+        return f"hatched: {meaning}" if len(edges) else ""
+
     def _add_marks(self, panel: figure) -> None:
+        hatch = {"hatch_pattern": "/", "hatch_color": self.canvas.palette.tone, "hatch_alpha": 0.45}
+        panel.vstrip("start", "end", source=self._doubts, color=None, level="underlay", **hatch)
         panel.vstrip(
             "start",
             "end",
@@ -106,7 +157,7 @@ class Trends(Plot):
         )
 
     def _draw_marks(self, view: View) -> None:
-        events = self.canvas.feed.events()
+        events = self.canvas.history.events(self.canvas.feed)
         shown = [e for e in events if e.end >= view.start_s and e.start <= view.stop_s]
         most = view.points // 8
         if len(shown) > most:

@@ -1,95 +1,163 @@
-"""The samples themselves."""
+"""The samples, and a recording's status channels. `assets/waveform.js` draws them."""
 
 import numpy as np
-from bokeh.models import CustomJSTickFormatter, Range1d
+from bokeh.models import ColumnDataSource, Label, PlainText, Range1d
+from bokeh.plotting import figure
 
-from pqiflow.screens.plots.base import RESETS, Plot, View, empty_source, quantities, round_up
-from pqiflow.screens.series import Excerpt
+from pqiflow.recording import StatusChanges
+from pqiflow.screens import kept_samples
+from pqiflow.screens.kept_samples import Clips, KeptSamples
+from pqiflow.screens.plots.base import SHORTEST_VIEW_S, Plot, View, empty_source, quantities
 
 _SCOPE_CYCLES = 3
-_LONGEST_ZOOM_S = 1.0  # a view this short is shown whole, instead of a few cycles
-_LONGEST_RECORD_S = 6.0  # a finished record this short is shown whole, on the linked axis
-_MOST_POINTS = 2**16
+_LIVE_BYTES = 2 * 2**20  # the most that one frame sends
+_AROUND_CYCLES = 8  # sent beyond the view, where the browser measures the frequency
+_MOST_STATUS_ROWS = 24
+_MOST_STATUS_CHANGES = 2000  # in one row
+_STATUS_ROW_PX = 15
+_FAR_S = 1e4
 
 
 class Waveform(Plot):
-    """Voltages and currents: a few cycles, held still as on an oscilloscope.
+    """Voltages and currents, on a range that follows the time axis once the user moves either.
 
-    A finished record is shown whole if it is short, and otherwise around its gravest event.
+    Until then, a live page shows a few cycles, held still as on an oscilloscope. A finished
+    record is shown whole if it is short, and otherwise around its gravest event.
     """
 
     title = "Waveform"
+    status_px = 0  # the height that the status channels need
 
     def build(self) -> None:
-        canvas = self.canvas
-        self._feed = canvas.history.sampled(canvas.feed)
-        if self._feed is None:
+        self._samples = self.canvas.history.samples(self.canvas.feed)
+        if self._samples is None:
             return
-        first_s, last_s = canvas.history.extent_s()
-        self._linked = not canvas.live and last_s - first_s <= _LONGEST_RECORD_S
-        self._close_up = None if canvas.live or self._linked else canvas.feed.close_up
-        self.side_by_side = not (self._linked or self._close_up)
-        self._source = empty_source("time", *self._feed.supply.channels, name="waveform")
-        self._sweep = Range1d(tags=[RESETS])
-        self._quantities = quantities(self._feed.supply)
-        for name, unit, channels in self._quantities:
-            if self._linked:
-                panel = self.add_time_figure(f"{name} ({unit})", least_span=0, floor=False)
-            else:
-                ranges = {"x_range": self._sweep, "y_range": Range1d()}
-                panel = self.add_figure(f"{name} ({unit})", zooms=not self.side_by_side, **ranges)
-                if self.side_by_side:
-                    panel.update(min_border_left=40, min_border_right=24)
-                    panel.xaxis.ticker.desired_num_ticks = 4
-                panel.xaxis.formatter = CustomJSTickFormatter(
-                    code="return `${+(1000 * tick).toFixed(3)} ms`"
-                )
+        supply, palette = self._samples.supply, self.canvas.palette
+        self._store = empty_source(*supply.channels, name="samples")
+        drawn = empty_source("time", *supply.channels, name="waveform", syncable=False)
+        sweep = Range1d(
+            min_interval=SHORTEST_VIEW_S, bounds=self.canvas.axis.bounds, syncable=False
+        )
+        for name, unit, channels in quantities(supply):
+            panel = self.add_time_figure(f"{name} ({unit})", least_span=0, floor=False, axis=sweep)
             for channel in channels:
-                colour = canvas.palette.of_channel(channel)
-                panel.line("time", channel, source=self._source, color=colour, line_width=1.2)
-        if not self.side_by_side:
-            self.label_only_the_last_axis()
+                colour = palette.of_channel(channel)
+                panel.line("time", channel, source=drawn, color=colour, line_width=1.2)
+        self.label_only_the_last_axis()
+        status_note = self._add_status(self.canvas.history.status(self.canvas.feed), sweep)
+        self.parts = {
+            "store": self._store,
+            "drawn": drawn,
+            "sweep": sweep,
+            "figures": self.figures,
+            "status_note": status_note,
+            "margin_cycles": kept_samples.MARGIN_CYCLES,
+            "whole_cycles": kept_samples.WHOLE_CYCLES,
+            "end_cycles": kept_samples.END_CYCLES,
+            **self._add_marks(),
+        }
 
-    def draw(self, view: View) -> str:
-        if self._feed is None or self._feed.samples is None:
-            self.is_blank = True
+    def draw(self, view: View) -> str | None:
+        samples = self._samples
+        self.is_blank = samples is None or not samples.stop
+        if samples is None or not samples.stop:
             return "no samples were given"
-        samples = self._feed.samples
-        if self._linked:
-            rows = samples.excerpt(-np.inf, np.inf, samples.names, limit=_MOST_POINTS)
-            self._source.data = {"time": rows.time, **rows.columns}
-            return "peaks" if rows.thinned else ""
-        if self._close_up:
-            event, rows = self._close_up
-            self._sweep.update(start=rows.time[0] - event.start, end=rows.time[-1] - event.start)
-            self._show(rows, zero_s=event.start)
-            return f"around the {event.kind} at {self.canvas.instant(event.start)}"
-        start_s, length_s = view.start_s, view.stop_s - view.start_s
-        if length_s > _LONGEST_ZOOM_S:
-            start_s, length_s = self._trigger(view.instant_s), _SCOPE_CYCLES / self._feed.supply.f0
-        rows = samples.excerpt(start_s, start_s + length_s, samples.names, limit=view.points)
-        # Peaks over more than a small part of a cycle would draw a wave that never was.
-        if rows.longest_step_s > 0.1 / self._feed.supply.f0:
-            self._source.data = {name: np.empty(0) for name in self._source.data}
-            return "the samples of this instant are no longer kept"
-        self._sweep.update(end=length_s, reset_start=0, reset_end=length_s)
-        self._show(rows, zero_s=start_s)
-        return f"from {self.canvas.instant(start_s)}"
+        if view.is_final:
+            clips = samples.for_file()
+            self._send(clips, *self._resting_view(samples, clips))
+        elif view.is_zoomed:
+            around_s = _AROUND_CYCLES / samples.supply.f0
+            span_s = view.start_s - around_s, view.stop_s + around_s
+            self._send(samples.between(*span_s, most_bytes=_LIVE_BYTES), None, "")
+        else:
+            start_s = _rising_zero_s(samples, view.instant_s)
+            span_s = start_s, start_s + _SCOPE_CYCLES / samples.supply.f0
+            about = f"from {self.canvas.instant(start_s)}"
+            self._send(samples.between(*span_s), span_s, about, triggered=True)
+        return None
 
-    def _show(self, rows: Excerpt, *, zero_s: float) -> None:
-        self._source.data = {"time": rows.time - zero_s, **rows.columns}
-        for panel, (_, _, channels) in zip(self.figures, self._quantities, strict=True):
-            peak = max(np.fmax.reduce(abs(rows.columns[name]), initial=0) for name in channels)
-            if not 0.4 * panel.y_range.end < peak < panel.y_range.end or panel.y_range.start == 0:
-                limit = round_up(1.05 * float(peak))
-                panel.y_range.update(start=-limit, end=limit)
+    def _send(
+        self, clips: Clips, rest_s: tuple[float, float] | None, about: str, triggered: bool = False
+    ) -> None:
+        """Give the browser samples, and what to show of them while the user has not zoomed."""
+        self._store.data = dict(zip(self._store.data, clips.data, strict=True))
+        tag = {"runs": clips.runs, "rest": rest_s, "about": about, "triggered": triggered}
+        self._store.tags = [tag]
 
-    def _trigger(self, instant_s: float) -> float:
-        """Return a rising zero of the first voltage's fundamental, a sweep before the instant."""
-        assert self._feed is not None and self._feed.samples is not None
-        samples, f0 = self._feed.samples, self._feed.supply.f0
-        start_s = max(min(instant_s, samples.last_s) - (_SCOPE_CYCLES + 1) / f0, samples.first_s)
-        cycle = samples.excerpt(start_s, start_s + 1 / f0, samples.names[:1], limit=_MOST_POINTS)
-        voltage = np.nan_to_num(cycle.columns[samples.names[0]])
-        phasor = 1j * np.sum(voltage * np.exp(-2j * np.pi * f0 * (cycle.time - start_s)))
-        return start_s + float(-np.angle(phasor) / (2 * np.pi) % 1) / f0
+    def _resting_view(self, samples: KeptSamples, clips: Clips) -> tuple[tuple[float, float], str]:
+        if clips.data.shape[1] == samples.stop - samples.start:
+            return (samples.first_s, max(samples.last_s, samples.first_s + SHORTEST_VIEW_S)), ""
+        cycle_s = 1 / samples.supply.f0
+        event = max(samples.claimed_events(), key=lambda event: event.gravity, default=None)
+        if event is None:
+            return (samples.last_s - 10 * cycle_s, samples.last_s), "the last cycles"
+        cycles = (event.end - event.start) / cycle_s + kept_samples.MARGIN_CYCLES
+        cycles = cycles if cycles <= kept_samples.WHOLE_CYCLES else kept_samples.END_CYCLES
+        span_s = event.start - kept_samples.MARGIN_CYCLES * cycle_s, event.start + cycles * cycle_s
+        return span_s, f"around the {event.kind} at {self.canvas.instant(event.start)}"
+
+    def _add_marks(self) -> dict[str, ColumnDataSource]:
+        """Add the cursors, and the band of the cycles that the spectrum describes."""
+        colour = self.canvas.palette.text
+        cursors = empty_source("at", "label", "top", name="cursors", syncable=False)
+        band = empty_source("start", "end", name="analysed cycles", syncable=False)
+        for panel in self.figures:
+            pen = {"color": colour, "line_alpha": 0, "fill_alpha": 0.08, "level": "underlay"}
+            panel.vstrip("start", "end", source=band, **pen)
+            panel.vspan("at", source=cursors, color=colour, line_dash="dashed")
+        font = {"text_font_size": "11px", "text_baseline": "top", "text_font_style": "bold"}
+        self.figures[0].text(
+            "at", "top", "label", source=cursors, color=colour, x_offset=3, y_offset=2, **font
+        )
+        return {"cursors": cursors, "band": band}
+
+    def _add_status(self, status: StatusChanges, sweep: Range1d) -> str:
+        """Add a row for each status channel that changes, and return a note on the others."""
+        changing = [name for name, (time, _) in status.items() if len(time) > 1]
+        changing.sort(key=lambda name: status[name][0][1])
+        shown = [name for name in changing if len(status[name][0]) <= _MOST_STATUS_CHANGES]
+        if shown := shown[:_MOST_STATUS_ROWS]:
+            panel = self.add_time_figure("Status channels (a bar is 1)", axis=sweep)
+            self._draw_status(panel, {name: status[name] for name in shown})
+            self.status_px = 28 + _STATUS_ROW_PX * len(shown)
+            # The dashboard has room for them only at full width.
+            panel.styles = {"flex": f"0 0 min({self.status_px}px, var(--status-room, 60%))"}
+            panel.xaxis.visible = False
+        still, crowded = len(status) - len(changing), len(changing) - len(shown)
+        notes = {
+            "Full width shows the status channels": self.canvas.live and bool(shown),
+            f"{still} status channels never change": still > 1,
+            "1 status channel never changes": still == 1,
+            f"no room for {crowded} that changed": crowded > 0,
+        }
+        return ", ".join(note for note, applies in notes.items() if applies)
+
+    def _draw_status(self, panel: figure, status: StatusChanges) -> None:
+        palette = self.canvas.palette
+        # A replay has not reached its end when it is first drawn.
+        end_s = _FAR_S if self.canvas.live else self.canvas.history.extent_s()[1]
+        bars: dict[str, list] = {"start": [], "end": [], "row": [], "channel": []}
+        for row, (name, (time, state)) in enumerate(status.items()):
+            end = np.append(time[1:], max(time[-1], end_s))
+            bars["start"] += time[state].tolist()
+            bars["end"] += end[state].tolist()
+            bars["row"] += [-row] * state.sum()
+            bars["channel"] += [name] * state.sum()
+            place = {"x": 4, "x_units": "screen", "y": -row, "text_baseline": "middle"}
+            panel.add_layout(Label(text=PlainText(text=name), text_color=palette.text, **place))
+        source = ColumnDataSource(bars, name="status")
+        panel.hbar("row", 0.8, "end", "start", source=source, color=palette.b, alpha=0.4)
+        panel.y_range.update(start=0.5 - len(status), end=0.5)
+        panel.yaxis.visible = panel.ygrid.visible = False
+
+
+def _rising_zero_s(samples: KeptSamples, instant_s: float) -> float:
+    """Return a rising zero of the first channel's fundamental, one sweep before the instant."""
+    fs, f0 = samples.supply.fs, samples.supply.f0
+    start_s = max(min(instant_s, samples.last_s) - (_SCOPE_CYCLES + 1) / f0, samples.first_s)
+    runs, data = samples.between(start_s, start_s + 1 / f0)
+    if len(runs) != 1:
+        return start_s
+    time = (runs[0][0] + np.arange(data.shape[1])) / fs - start_s
+    phasor = 1j * np.sum(np.nan_to_num(data[0]) * np.exp(-2j * np.pi * f0 * time))
+    return start_s + float(-np.angle(phasor) / (2 * np.pi) % 1) / f0

@@ -10,7 +10,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar
 
 from pqiflow.errors import PqiflowError, PqiflowWarning
-from pqiflow.formats.safe_files import check_writable, replacing
+from pqiflow.formats.file_locks import Claim
+from pqiflow.formats.safe_files import check_writable, replacing, set_aside
 from pqiflow.frames import Frame, Samples, Table
 from pqiflow.node import Sink
 from pqiflow.screens import picks
@@ -43,6 +44,7 @@ class ScreenSink(Sink):
 
     def prepare(self) -> None:
         self._history = History(self)
+        self._claim: Claim | None = None
         self._unchecked_picks: list[str] = getattr(self, "indices", None) or []
         if len(self._unchecked_picks) > picks.MOST_PICKS:
             raise PqiflowError(f"at most {picks.MOST_PICKS} indices fit on a page.")
@@ -58,9 +60,22 @@ class ScreenSink(Sink):
 
         return still_html(self.screen())
 
+    def _reserve(self, path: str) -> None:
+        """Keep a second live run away from the file that this one writes at its end."""
+        if self._claim is None and self._history.sources and not can_be_repeated(self):
+            self._claim = Claim(Path(path).expanduser())
+
+    def _release(self) -> None:
+        claim, self._claim = self._claim, None
+        if claim:
+            claim.release()
+
     def _write(self, path: str) -> None:
-        page = self._html()
-        with replacing(Path(path).expanduser()) as staged:
+        page, target, was_live = self._html(), Path(path).expanduser(), self._claim is not None
+        self._release()
+        if was_live:
+            set_aside(target)  # what an earlier live run wrote cannot be made again
+        with replacing(target) as staged:
             staged.write_text(page, encoding="utf-8", errors="replace")
 
 
@@ -102,7 +117,8 @@ class ServedSink(ScreenSink):
         return self.url
 
     def process(self, frame: Samples | Table) -> None:
-        self.open()
+        if not self._history.feeds:
+            self.open()
         super().process(frame)
 
     def finish(self) -> None:
@@ -157,6 +173,8 @@ class PlotSink(ServedSink):
         # In a notebook, a stream that runs flat out is over before a page could load.
         if self.path is None and not (_in_notebook() and can_be_repeated(self)):
             return super().open()
+        if self.path is not None:
+            self._reserve(self.path)
         return None
 
     def finish(self) -> None:
@@ -170,6 +188,7 @@ class PlotSink(ServedSink):
         # Interrupting the kernel is how a live plot usually ends, and it should stay in view.
         if self._cell is not None:
             self._show_still(self._cell)
+        self._release()
         super().abort()
 
     def _announce(self, url: str) -> None:

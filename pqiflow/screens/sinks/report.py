@@ -1,19 +1,19 @@
 """The `report` sink."""
 
 import contextlib
+from collections import defaultdict
 from pathlib import Path
 from typing import Any
 
-from pqiflow.formats.safe_files import check_writable, set_aside
+from pqiflow.formats.safe_files import check_writable
 from pqiflow.frames import Samples, Table
 from pqiflow.node import Node
-from pqiflow.screens import wording
+from pqiflow.screens import picks, wording
 from pqiflow.screens.history import upstream_nodes
 from pqiflow.screens.screen import Screen
 from pqiflow.screens.sinks._base import INDICES_HELP, NOMINAL_HELP, ScreenSink
 from pqiflow.settings import setting
-from pqiflow.sinks._rows import can_be_repeated
-from pqiflow.sinks.summary import Section, Summary
+from pqiflow.sinks.summary import Figure, Section, Summary
 
 
 class Report(ScreenSink, name="report"):
@@ -32,7 +32,13 @@ class Report(ScreenSink, name="report"):
         check_writable(Path(self.path).expanduser())
         self._summary = Summary()
 
+    def open(self) -> None:
+        """Refuse now a file that another live run will write."""
+        self._reserve(self.path)
+
     def process(self, frame: Samples | Table) -> None:
+        if not self._history.feeds:
+            self.open()
         super().process(frame)
         if isinstance(frame, Table):
             self._summary.process(frame)
@@ -42,11 +48,11 @@ class Report(ScreenSink, name="report"):
 
     def abort(self) -> None:
         # What a live source gave cannot be had again, so it is reported as far as it went.
-        if self._history.feeds and self._history.sources and not can_be_repeated(self):
+        if self._history.feeds and self._claim:
             self.warnings = [*self.warnings, "The run failed, and this report ends where it did."]
             with contextlib.suppress(Exception):
-                set_aside(Path(self.path).expanduser())
                 self._write(self.path)
+        self._release()
 
     def screen(self) -> Screen:
         sections = self._summary.sections()
@@ -83,11 +89,19 @@ class Report(ScreenSink, name="report"):
 
 
 def _summary(section: Section) -> dict[str, Any]:
+    ranges = [(f, [f.least, f.mean, f.greatest]) for f in section.figures()]
+    alike = defaultdict(list)  # one quantity has one unit in all its phases
+    for figure, values in ranges:
+        alike[_quantity(figure)] += values
     figures = [
-        (figure, *wording.scaled([figure.least, figure.mean, figure.greatest], figure.unit, 5))
-        for figure in section.figures()
+        (figure, *wording.scaled(values, figure.unit, 5, among=alike[_quantity(figure)]))
+        for figure, values in ranges
     ]
     return {"facts": section.facts(), "figures": figures}
+
+
+def _quantity(figure: Figure) -> str:
+    return figure.unit if figure.unit in ("V", "A") else picks.group_of(figure.column)
 
 
 def _settings_of(node: Node) -> dict[str, str]:

@@ -1,0 +1,97 @@
+// A live page asks the server for each frame once it has drawn the last. See live_page.py.
+
+const REST_MS = 100
+const PATIENCE_MS = 5000
+
+function followServer(axis, link, mostPicks, afterFrame) {
+  const request = {serial: 0, picks: null, feed: null, inject: [], goodbye: false}
+  const pressedSpan = () => document.querySelector("[data-span][aria-pressed=true]")
+  let latest = null // the server's last [start, end, instant]
+  let placed = [axis.start, axis.end] // where this script, and not the user, left the axis
+  let lateTimer = null
+  const shown = {}
+  const showSilence = () => (document.body.dataset.late = "")
+
+  function ask() {
+    request.serial += 1
+    link.request = JSON.stringify({...request, span_s: Number(pressedSpan().dataset.span)})
+    request.inject = []
+    if (!request.goodbye) lateTimer = setTimeout(showSilence, PATIENCE_MS)
+  }
+
+  function place([start, end]) {
+    placed = [start, end]
+    axis.setv({start, end})
+  }
+
+  function hold(view, zoomed = false) {
+    Object.assign(request, {held: view, zoomed})
+    element("pause").textContent = view ? "Resume" : "Pause"
+    element("pause").setAttribute("aria-pressed", String(view != null))
+  }
+
+  link.properties.reply.change.connect(() => {
+    const reply = JSON.parse(link.reply)
+    clearTimeout(lateTimer)
+    delete document.body.dataset.late
+    for (const [id, html] of Object.entries(reply.html)) {
+      if (element(id) && shown[id] !== html) element(id).innerHTML = shown[id] = html
+    }
+    // Bokeh frees replaced plots only after a lull, and a live page has none. It has no public
+    // call for this, and the page also works without it.
+    if (reply.html.picker) link.document._recompute_all_models?.()
+    if (reply.window && !request.held) place((latest = reply.window))
+    afterFrame()
+    document.body.dataset.frame = reply.serial
+    if (reply.ended) {
+      request.goodbye = true
+      latest = reply.window
+      document.body.dataset.ended = ""
+      for (const control of document.querySelectorAll(".needs-server")) control.inert = true
+      ask()
+    } else {
+      // A hidden tab gets no animation frames, and so costs the server nothing.
+      setTimeout(() => requestAnimationFrame(ask), REST_MS)
+    }
+  })
+
+  window.addEventListener("pqiflow-lost", () => {
+    clearTimeout(lateTimer)
+    if (request.goodbye) return
+    showSilence()
+    const reload = (response) => response.ok && location.reload()
+    setInterval(() => fetch("favicon.ico", {cache: "no-store"}).then(reload, () => {}), PATIENCE_MS)
+  })
+
+  element("pause").addEventListener("click", () => hold(request.held ? null : latest))
+  document.addEventListener("click", ({target}) => {
+    if (target.dataset.inject) request.inject.push(target.dataset.inject)
+    if (target.dataset.span) {
+      pressedSpan().setAttribute("aria-pressed", "false")
+      target.setAttribute("aria-pressed", "true")
+    }
+    if (target.dataset.span || target.dataset.inject) hold(null)
+  })
+  element("feeds")?.addEventListener("change", ({target}) => (request.feed = target.value))
+  element("picker")?.addEventListener("change", ({target}) => {
+    const ticked = () => [...element("picker").querySelectorAll(":checked")]
+    if (ticked().length > mostPicks) target.checked = false
+    // A new trend goes below the others.
+    const rank = (box) => Number(box.dataset.rank ?? mostPicks)
+    request.picks = ticked().sort((a, b) => rank(a) - rank(b)).map((box) => box.value)
+  })
+
+  hold(null)
+  ask()
+  return {
+    isZoomed: () => request.zoomed,
+    noteZoom() {
+      if (axis.start == placed[0] && axis.end == placed[1]) return
+      hold([axis.start, axis.end, (axis.start + axis.end) / 2], true)
+    },
+    reset() {
+      hold(null)
+      if (latest) place(latest)
+    },
+  }
+}
