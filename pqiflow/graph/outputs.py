@@ -97,20 +97,19 @@ def attach_outputs(
 
     `inputs` are the files that are being read. `report_settings` go to the `report` sink.
     """
-    parsed, sinks = check_outputs(outputs, inputs), dict[int, Sink]()
-    # Sinks finish in the order of their making, and a broker's failure must not cost a file.
-    for at, output in sorted(enumerate(parsed), key=lambda pair: pair[1].kind == "mqtt"):
+    sinks: list[Sink] = []
+    for output in check_outputs(outputs, inputs):
         path, table = str(output.path or output.target), output.table or "indices"
         # Each import is slow enough to be worth avoiding.
         if output.kind == "report":
             from pqiflow.screens.sinks.report import Report
 
             check_writable(Path(path))
-            sinks[at] = Report(pipeline.input, pipeline.output, path=path, **report_settings)
+            sinks.append(Report(pipeline.input, pipeline.output, path=path, **report_settings))
         elif output.kind == "mqtt":
             from pqiflow.sinks.mqtt import Mqtt
 
-            sinks[at] = Mqtt(pipeline.output, **_broker_settings(output))
+            sinks.append(Mqtt(pipeline.output, **_broker_settings(output)))
         else:
             from pqiflow.sinks.csv import Csv
             from pqiflow.sinks.parquet import Parquet
@@ -118,8 +117,8 @@ def attach_outputs(
 
             sink = {"csv": Csv, "parquet": Parquet, "pqdif": Pqdif}[output.kind]
             every_s = rotate_s if output.path else None
-            sinks[at] = sink(pipeline.output, path=path, table=table, live=live, rotate_s=every_s)
-    return [sinks[at] for at in range(len(parsed))]
+            sinks.append(sink(pipeline.output, path=path, table=table, live=live, rotate_s=every_s))
+    return sinks
 
 
 def _broker_settings(output: Output) -> Mapping[str, Any]:
