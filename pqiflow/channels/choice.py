@@ -140,7 +140,7 @@ class _Finder:
         if needs:
             self.warnings.append(f"The voltages are read alone, as there are {needs[0]}")
         elif not current_options:
-            self._note_unused_currents(options[0] + neutral)
+            self._note_unused_channels(options[0] + neutral)
         return options[0], current_options[0] if len(current_options) == 1 else ()
 
     def _ranked(self, kind: str, taken: Group) -> list[list[Group]]:
@@ -167,7 +167,7 @@ class _Finder:
         )
         return [group for group in one if self.channels[group[0]].phase == phases[0]] or one
 
-    def _note_unused_currents(self, taken: Group) -> None:
+    def _note_unused_channels(self, taken: Group) -> None:
         names = [
             channel.name
             for at, channel in enumerate(self.channels)
@@ -178,6 +178,14 @@ class _Finder:
                 f"The voltages are read alone: the currents ({', '.join(names[:6])}) do not "
                 "match them phase for phase. Choose both with --u and --i."
             )
+        elif self.preview:
+            unknown = [at for at, c in enumerate(self.channels) if not c.kind and at not in taken]
+            if alive := [at for at in unknown[:12] if self.preview.fits((at,))]:
+                self.warnings.append(
+                    "The voltages are read alone. Nothing says what "
+                    f"{', '.join(repr(self.channels[at].name) for at in alive[:6])} may be. "
+                    "Choose any currents with --i, or confirm with --i none."
+                )
 
     def _currents_alone(self, neutral: Group) -> Group:
         three, _, two, one = self._ranked("i", neutral)
@@ -201,6 +209,13 @@ class _Finder:
         channels = self.channels
         unknown = tuple(at for at, c in enumerate(channels) if not c.kind and at not in (i or ()))
         if len(unknown) == 1 and len(channels) == 1 + len(i or ()):
+            if not channels[unknown[0]].unit:
+                self.warnings.append(
+                    f"Nothing says what {channels[unknown[0]].name!r} is, so it is read as a "
+                    f"voltage in V. Confirm that with --u {unknown[0] + 1}."
+                    + " If it is a current, give --i 1."
+                    * (not i)
+                )
             return unknown, i or ()
         is_nameless = len(unknown) == len(channels)
         if is_nameless and self.preview and (guess := guess_unnamed(self.preview)):

@@ -29,7 +29,7 @@ _UNIT_IN_HEADING = re.compile(
 # A SPICE trace, and a Modelica variable: `I(Vsource)` and `voltageSource.i` are currents.
 _TRACE = re.compile(r"-?(?:(?P<u>V)|I[a-z]?)\([^()]+\)(?:-V\([^()]+\))?", re.IGNORECASE)
 _VARIABLE = re.compile(r"(?!(?:[Cc]urrent|[Vv]oltage)\.)\S+\.([iv])(?:\[\d+\])?")
-_SCOPE_HEADING = re.compile(r"CH\d+(m?[VA])")
+_SCOPE_HEADING = re.compile(r"CH\d+(m?[VA])", re.IGNORECASE)
 
 _START, _END = r"(?<![^\W\d_])", r"(?![^\W\d_])"  # of a run of letters
 _PLACES = r"l?[abcnrsty0oge]{0,3}|l\dn|in|out|grid|load|line|mains|bus|src|source|pcc|meas|ph[abc]?"

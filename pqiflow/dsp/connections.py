@@ -13,6 +13,7 @@ _ROTATION = np.exp(-2j * np.pi / 3 * np.arange(3))  # of phases A, B and C
 _POLARITIES = ((1, 1, 1), (-1, 1, 1), (1, -1, 1), (1, 1, -1))
 _ORDERS = ((0, 1, 2), (0, 2, 1), (2, 1, 0), (1, 0, 2))  # as given, then each swap of two
 _ALIGNED_DEG = 20
+_WIDEST_JUMP_DEG = 45
 _FARTHEST_FROM_NOMINAL = 0.09
 
 
@@ -94,7 +95,10 @@ def _check_split_phase(u: Complexes) -> tuple[list[str], Complexes]:
 
 def _check_voltages(u: Complexes, names: Sequence[str]) -> tuple[list[str], Complexes]:
     finding = "The three voltages are not 120° apart. Check that u (--u) holds one supply."
-    return _check_set("u", u, names) or ([finding], u[:0])
+    # A fault that lasts the whole record may turn a phase far, but not onto another.
+    apart_deg = abs(np.angle(u * np.roll(u, 1).conj(), deg=True))
+    is_fault = abs(apart_deg - 120).max() < _WIDEST_JUMP_DEG
+    return _check_set("u", u, names) or ([] if is_fault else [finding], u[:0])
 
 
 def _check_set(

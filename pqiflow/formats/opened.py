@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from pqiflow.channels import choose_channels, clipping_warnings, field_warnings
-from pqiflow.dsp.nominal import holds_mains, probe_spans, search_nominal_frequency, strongest_tone
+from pqiflow.dsp.nominal import holds_mains, probe_spans, search_nominal_frequency
 from pqiflow.errors import PqiflowError
 from pqiflow.formats.contents import BLOCK_ROWS, Contents
 from pqiflow.formats.detection import reading
@@ -124,12 +124,9 @@ class FileRecording(BaseRecording):
         unusual = _unusual_frequency(self._contents)
         if unusual and holds_mains(self._probes(unusual), fs, unusual):
             return unusual
-        leading = [probe[: voltages or None] for probe in self._probes(None)]
         if stated not in (50, 60):
-            raise no_mains_error(leading, fs)
-        peak_hz, _ = strongest_tone(leading, fs)
-        seen = f"mostly at {peak_hz:.3g} Hz. Check f0 (--f0)." if peak_hz else "constant."
-        notes.append(f"No mains signal near the header's {stated:g} Hz was found. It is {seen}")
+            raise no_mains_error([probe[: voltages or None] for probe in self._probes(None)], fs)
+        notes.append(f"No mains signal near the header's {stated:g} Hz was found.")
         return float(stated)
 
     def _inspected_blocks(self) -> Iterator[Floats]:

@@ -207,3 +207,9 @@ def test_residual_currents_are_not_offered_as_phases(residuals):
 
 def test_inputs_that_are_numbered_like_residuals_are_phases_if_their_signals_are():
     assert seen("U01,U02,U03,I01,I02,I03", TRUE).columns == (0, 1, 2, 3, 4, 5)
+
+
+def test_a_channel_that_nothing_describes_is_not_taken_or_left_in_silence():
+    assert "--i 1" in choose("signal").warnings[0]
+    assert "'clamp' may be" in seen("U,clamp,temperature", [*TRUE[[0, 3]], TRUE[0] * 0]).warnings[0]
+    assert not seen("U,clamp", TRUE[[0, 3]], i="none").warnings

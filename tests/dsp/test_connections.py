@@ -27,6 +27,7 @@ def miswired(order=range(6), signs=(1,) * 6):
         (miswired([0, 1, 2, 4, 3, 5]), ["ia and ib seem swapped"]),
         (miswired([0, 2, 1, 3, 5, 4], [1, -1, 1, 1, 1, 1]), ["ub seems reversed", "A-C-B"]),
         (miswired([0, 0, 2, 3, 4, 5]), ["not 120° apart"]),
+        (np.vstack([mains(TIME - 0.002)[:1] * 0.8, TRUE[1:]]), []),  # a lasting fault
         (TRUE + 512, ["never changes sign"]),
         (mains(TIME, 60), ["near 60 Hz"]),
     ],

@@ -36,6 +36,8 @@ SOLVERS = {
     "fine runs": lambda rng: with_events(3e-4, [1.1e-5] * 40, HALF_CYCLES),
     "random": lambda rng: np.cumsum(np.r_[0, rng.uniform(1e-6, 3e-4, 1400)]),
     "heavy tails": lambda rng: np.cumsum(np.r_[0, rng.lognormal(-10.5, 1, 5000).clip(0, 4e-4)]),
+    "halving": lambda rng: np.cumsum(np.r_[0, 2e-4 / 2.0 ** rng.integers(0, 4, 2000)]),
+    "every row twice": lambda rng: np.repeat(GRID, 2),
     "gliding": lambda rng: np.cumsum(np.r_[0, 2e-4 + 1.5e-4 * np.sin(np.arange(1000) / 40)]),
 }
 
@@ -78,6 +80,18 @@ def test_coarse_stamps_are_no_simulators(tmp_path, fs, spelling, noise):
     time = np.arange(2500) / fs
     data = (mains(time)[:1] + np.random.default_rng(0).normal(0, noise, 2500)).round(-1)
     np.testing.assert_array_equal(rows(load(saved(tmp_path, time, data, spelling))), data)
+
+
+def test_a_last_row_that_is_written_twice_is_left_out(tmp_path):
+    time = np.append(GRID, GRID[-1])
+    data = mains(time)[:1].round(3)
+    np.testing.assert_array_equal(rows(load(saved(tmp_path, time, data))), data[:, :-1])
+
+
+def test_a_change_of_rate_leaves_no_step(tmp_path):
+    time = np.cumsum(np.repeat([0, 1 / 4000, 1 / 1500, 1 / 4000], [1, 400, 150, 400]))
+    recording = load(saved(tmp_path, time, mains(time)[:1]))
+    np.testing.assert_allclose(recording.u, mains(np.arange(1201) / 4000)[:1], atol=0.2)
 
 
 def test_lost_rows_and_pauses_stay_gaps(tmp_path):

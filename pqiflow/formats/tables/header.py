@@ -2,12 +2,13 @@
 
 import math
 import re
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from itertools import pairwise
 
-from pqiflow.channels.names import plain, seconds_in
+from pqiflow.channels.names import is_unit, plain, seconds_in
 from pqiflow.formats.tables import cells
 
 Row = Sequence[str]
@@ -41,14 +42,15 @@ class StatedRate:
     rounding: float = 0.0  # its relative error, if it comes from an interval with few digits
 
 
-def label_of(cell: str) -> str:
-    """Return a cell's leading words, by which a row of a header is known when it comes again."""
+def label_of(row: Row) -> str:
+    """Return a row's leading words, by which a row of a header is known when it comes again."""
+    cell = next(filter(None, row), "")
     return re.sub(r"[\W_]", "", plain(re.split(r"[:=(\[]", cell[:100])[0]))
 
 
 def fact_of(cell: str) -> str:
     """Return the fact that a cell is the label of, or nothing."""
-    label = label_of(cell)
+    label = label_of([cell])
     return next((fact for fact, words in _LABELS.items() if re.fullmatch(words, label)), "")
 
 
@@ -67,6 +69,8 @@ def stated_values(rows: Iterable[Row]) -> dict[str, list[str]]:
             values = [text for text in texts[1:] if text != texts[0]]
             if any(map(_CHANNEL_PREFIX.match, values)):
                 values = _CHANNEL_PREFIX.sub("", " ".join(values)).split()
+            while fact == "unit" and values and not is_unit(values[-1]) and values[-1][3:]:
+                values.pop()  # a note at the end of the row
             if any(values):
                 facts[fact] = values
     return facts
@@ -74,11 +78,13 @@ def stated_values(rows: Iterable[Row]) -> dict[str, list[str]]:
 
 def side_block(rows: Sequence[Row], places: Sequence[int]) -> list[Row]:
     """Return the labels and values in columns beside the numbers, where Tektronix puts them."""
-    found = []
+    found: list[Row] = []
     for row in rows:
-        beside = [cell for at, cell in enumerate(row) if at not in places and cell.strip()]
-        if len(beside) > 1 and row[0] == beside[0]:
-            found.append(beside)
+        values = defaultdict(list)
+        for at, (label, value) in enumerate(pairwise(row)):
+            if label[:1].isalpha() and value.strip() and at not in places and at + 1 not in places:
+                values[label].append(value)
+        found += [[label, *listed] for label, listed in values.items()]
     return found
 
 

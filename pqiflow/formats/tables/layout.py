@@ -77,15 +77,16 @@ def find_layout(rows: Sequence[Row]) -> Layout:
         clock=clock,
         header=stated,
         headings=frozenset(tuple(row) for row in above),
-        labels=frozenset(header.label_of(row[0]) for row in above if _may_change(row)) - {""},
+        labels=frozenset(header.label_of(row) for row in above if _may_change(row)) - {""},
     )
 
 
 def _may_change(row: Row) -> bool:
     """Tell whether a row of a header may differ in a later segment. Names and units may not."""
-    if header.fact_of(row[0]) in ("name", "unit", "time unit"):
+    first, *rest = filter(None, row)
+    if header.fact_of(first) in ("name", "unit", "time unit"):
         return False
-    return not any(map(is_known, row[1:])) and not is_value(row[0])
+    return not any(map(is_known, rest)) and not is_value(first)
 
 
 def _body_sample(rows: Sequence[Row]) -> list[Row]:

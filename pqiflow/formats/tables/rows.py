@@ -98,13 +98,13 @@ class RowParser:
             self.faults.setdefault(-1, self.stray)
 
     def _is_of_a_header(self, row: Row) -> bool:
-        if not self.layout.headings or not row or row[0][-1:].isdigit() > row[0][:1].isalpha():
+        lead = next(filter(None, row), "")
+        if not self.layout.headings or (lead[-1:].isdigit() and lead[0] in "+-.0123456789 "):
             return False
         if tuple(row) in self.layout.headings:
             return True
         # A row of samples may have words beside it, but not in its first column of numbers.
-        place = self.layout.places[0]
-        return place < 2 and bool(row[0]) and label_of(row[0]) in self.layout.labels
+        return self.layout.places[0] < 2 and label_of(row) in self.layout.labels
 
     def _holds_a_sample(self, row: Row, number: int) -> bool:
         layout = self.layout

@@ -6,7 +6,7 @@ import numpy as np
 
 from pqiflow.errors import PqiflowError
 from pqiflow.formats.contents import Contents
-from pqiflow.formats.time_axis.solver import follow_stamps, has_many_rates, is_ragged, stamps_rule
+from pqiflow.formats.time_axis.solver import follow_stamps, is_ragged, looks_variable, stamps_rule
 from pqiflow.formats.time_axis.timeline import StampError, Timeline, fit_stamps
 from pqiflow.frames import Floats
 
@@ -30,7 +30,7 @@ def time_by_stamps(contents: Contents, column: int, period_s: float = 0.0) -> No
     try:
         fitted = fit_stamps(first_pass, most_totals=_MOST_TOTALS)
         ruling = _stamps_rule(contents, column, fitted)
-        if ruling or (ruling is None and (is_ragged(fitted) or has_many_rates(fitted))):
+        if ruling or (ruling is None and looks_variable(fitted)):
             contents.timeline = follow_stamps(stamps())
         elif ruling is False and is_ragged(fitted):
             contents.timeline = _evened(fitted, contents.warnings)
@@ -80,8 +80,6 @@ def _is_even(contents: Contents, column: int, faulty_row: int | None) -> bool:
 
 def _stamps_rule(contents: Contents, column: int, fitted: Timeline) -> bool | None:
     """Ask the signals, around the knots of the fitted timeline, whether its stamps are exact."""
-    if len(fitted.rows) == 2 and fitted.error < 0.02 * fitted.usual_step:
-        return None
     count = contents.store.count
     starts = np.unique((fitted.rows.astype(int) - _PIECE_ROWS // 2).clip(0) // 500 * 500)
     columns = [column, *contents.columns[:_MOST_SIGNALS]]

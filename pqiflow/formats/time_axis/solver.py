@@ -38,11 +38,16 @@ def is_ragged(timeline: Timeline) -> bool:
     )
 
 
-def has_many_rates(timeline: Timeline) -> bool:
-    """Tell whether the step of a fitted timeline glides over a wide range."""
-    rows = np.diff(timeline.rows)
-    steps = (np.diff(timeline.times) / rows)[rows >= _RUN_INTERVALS]
-    return len(np.unique(np.rint(np.log(steps) / _SAME_STEP))) > _MOST_RATES
+def looks_variable(timeline: Timeline) -> bool:
+    """Tell from a fitted timeline alone whether its step is ragged, glides, or keeps halving."""
+    rows, intervals = np.diff(timeline.rows), np.diff(timeline.times)
+    steps = intervals / rows
+    rates = np.unique(np.rint(np.log(steps[rows >= _RUN_INTERVALS]) / _SAME_STEP))
+    octaves = np.log2(steps / np.quantile(steps, 0.02))
+    doubled = (octaves > 0.5) & (abs(octaves - octaves.round()) < 0.05)
+    # A few lost rows double a step too, but they do not fill much of the time.
+    keeps_halving = doubled.sum() > 30 and intervals[doubled].sum() > 0.5 * intervals.sum()
+    return bool(is_ragged(timeline) or len(rates) > _MOST_RATES or keeps_halving)
 
 
 def stamps_rule(pieces: Iterable[tuple[Floats, Floats]]) -> bool | None:

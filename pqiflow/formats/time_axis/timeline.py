@@ -125,6 +125,9 @@ def _chunks(blocks: Iterable[Floats]) -> Iterator[Floats]:
         while len(held) >= 2 * _CHUNK:
             yield held[:_CHUNK]
             held = held[_CHUNK:]
+    repeated = np.diff(held[-100:]) == 0
+    if repeated.sum() == 1 and repeated[-1]:  # many simulators write their last row twice
+        held[-1] = np.nan
     yield held
 
 
