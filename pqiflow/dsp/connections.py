@@ -80,7 +80,9 @@ def _comparable(phasors: Complexes, shares: Floats, *, spread: float) -> bool:
 
 def _aligned(phasors: Complexes) -> bool:
     directions = phasors / abs(phasors)
-    return bool(abs(np.angle(directions * directions.sum().conj(), deg=True)).max() < _ALIGNED_DEG)
+    mean = directions.mean()
+    off_deg = abs(np.angle(directions * mean.conj(), deg=True))
+    return bool(abs(mean) > 0.5 and off_deg.max() < _ALIGNED_DEG)
 
 
 def _check_split_phase(u: Complexes) -> tuple[list[str], Complexes]:

@@ -38,6 +38,12 @@ def test_each_mistake_is_named_and_nothing_else(data, expected):
     assert all(words in warning for words, warning in zip(expected, warnings, strict=True))
 
 
+def test_split_phase():
+    supply, (u, i) = Supply(fs=4000, f0=50, wiring="1p3w"), TRUE[[0, 3]]
+    assert field_warnings(supply, [np.array([u, -u, i, -i])]) == []
+    assert "ib seems reversed" in field_warnings(supply, [np.array([u, -u, i, i])])[0]
+
+
 def test_a_passing_fault_is_no_mistake():
     assert field_warnings(SUPPLY, [TRUE, miswired(signs=[1, 1, 1, -2, 1, 1]), TRUE]) == []
 

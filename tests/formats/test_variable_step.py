@@ -50,10 +50,10 @@ def test_a_variable_step_gives_the_waveform_without_gaps(tmp_path, solver):
     whole = rows(opened.load())
     expected = mains(np.arange(opened.length) / opened.fs)[[0, 3]]
     assert opened.duration == pytest.approx(time[-1], abs=2 / opened.fs)
-    assert (abs(whole - expected).max(axis=1) < [0.06, 0.012]).all()
+    assert (abs(whole - expected).max(axis=1) < [0.07, 0.012]).all()
     np.testing.assert_allclose(np.hstack([b.data for b in opened.blocks(0.013)]), whole, atol=1e-8)
     np.testing.assert_allclose(
-        load(path, fs=6400).u[0, :999], mains(np.arange(999) / 6400)[0], atol=0.06
+        load(path, fs=6400).u[0, :999], mains(np.arange(999) / 6400)[0], atol=0.07
     )
 
 

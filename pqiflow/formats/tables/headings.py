@@ -26,7 +26,7 @@ def find_headings(
     for row in above[-_HEADING_ROWS:]:
         texts = [cell.strip().strip('"').strip() for cell in row]
         texts[0] = texts[0].lstrip("#%/! ")
-        if _is_statement(texts, places, width):
+        if _is_statement(texts, places):
             continue
         if len(texts) == width - 1 and kinds[-1] and texts[-1]:
             # One heading for a date and its time, or none for the row numbers.
@@ -58,7 +58,7 @@ def find_headings(
     return names or blank, units
 
 
-def _is_statement(texts: list[str], places: list[int], width: int) -> bool:
+def _is_statement(texts: list[str], places: list[int]) -> bool:
     """Tell a label with its values, which need not stand above their columns, from headings."""
     first, *values = texts
     values = [value for value in values if value]
@@ -72,7 +72,9 @@ def _is_statement(texts: list[str], places: list[int], width: int) -> bool:
     if first.endswith(":") and fact != "name":
         return True
     # In `SIGNAL, TIME, CH1`, the label has pushed each name one column to the right.
-    is_shifted = places[0] == 0 and is_time(Channel.from_heading(values[0])) and len(texts) > width
+    is_shifted = (
+        places[0] == 0 and is_time(Channel.from_heading(values[0])) and len(values) >= len(places)
+    )
     return fact in ("unit", "time unit") or (fact == "name" and is_shifted)
 
 
