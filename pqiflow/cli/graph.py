@@ -28,9 +28,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     if args.graph is None:
         if args.out or args.format:
-            raise PqiflowError("Name the graph to draw. `pqiflow graph` alone lists those shipped.")
+            raise PqiflowError("Name the graph to draw. `pqiflow graph` lists the shipped ones.")
         for name, path in shipped_graphs().items():
-            print(f"{name:12}{' '.join(read_graph_file(path).description.split())}")
+            print(f"{name:12} {' '.join(read_graph_file(path).description.split())}")
         return
 
     from pqiflow.formats.safe_files import check_distinct, replacing
@@ -42,7 +42,7 @@ def run(args: argparse.Namespace) -> None:
     Pipeline(plan)  # lets each node check its settings against each other
     form = args.format or _format_of(args.out)
     if form == "toml" and (args.overrides or args.harmonics or args.u_nominal):
-        raise PqiflowError("The toml format is the file as it stands. Edit the copy to change it.")
+        raise PqiflowError("The toml format copies the file unchanged. Edit the copy instead.")
     draw = {"text": drawing.as_text, "mermaid": drawing.as_mermaid, "svg": svg.as_svg}
     text = read_text(plan.path) if form == "toml" else draw[form](plan)
     if args.out:

@@ -30,7 +30,7 @@ def add_graph_options(parser: argparse.ArgumentParser, *, choose_graph: bool = T
         default=[],
         dest="overrides",
         metavar="NODE.SETTING=VALUE",
-        help="change a setting of the graph; repeatable",
+        help="change a setting of the graph; may be repeated",
     )
     add_plugin_option(group)
 
@@ -42,7 +42,7 @@ def add_plugin_option(parser: argparse._ActionsContainer) -> None:
         action="append",
         default=[],
         metavar="FILE.py",
-        help="run this Python file first, for the node types it defines; repeatable",
+        help="run this Python file first, for the node types it defines; may be repeated",
     )
 
 

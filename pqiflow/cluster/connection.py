@@ -64,7 +64,7 @@ class Workers:
 def check_choice(jobs: int | None, scheduler: Any) -> None:
     """Check the two ways of naming a cluster."""
     if jobs is not None and scheduler is not None:
-        raise PqiflowError("Give jobs for a new local cluster or scheduler for yours, not both.")
+        raise PqiflowError("Give either jobs, for local workers, or scheduler, for a cluster.")
     if jobs is not None and not (isinstance(jobs, numbers.Integral) and 1 <= jobs <= _MAX_JOBS):
         raise PqiflowError(f"jobs is a number of processes from 1 to {_MAX_JOBS}, not {jobs!r}.")
 
@@ -152,4 +152,4 @@ def _result(future: Any) -> Any:
     except ImportError as error:
         raise PqiflowError(f"A worker lacks a package: {error}. Install it there too.") from error
     except CancelledError as error:
-        raise ClusterLost(f"The cluster gave up the work: {error}") from error
+        raise ClusterLost(f"The cluster cancelled the work: {error}") from error

@@ -88,7 +88,7 @@ class _OwnedRows(Collector):
             return
         column = instant_column(frame.columns)
         if column is None:
-            raise PqiflowError(f"the table {frame.name!r} has no time column to be cut by.")
+            raise PqiflowError(f"the table {frame.name!r} has no time column, so it cannot be cut.")
         before, after = {
             "events": (EVENT_JITTER_S, EVENT_JITTER_S),
             "components": (MATCHING_S, 0),

@@ -41,7 +41,7 @@ def survey(recording: BaseRecording, plan: Plan) -> Survey:
     last = recording.length - round(_PROBE_S * recording.fs)
     levels = [_level_v(recording, first) for first in [*(cut.first_sample for cut in cuts), last]]
     if max(levels) > _RISE_RATIO * levels[0]:
-        why = "The recording opens far under its later voltage, and is cut only with u_nominal."
+        why = "The recording starts at a much lower voltage, so it is cut only with u_nominal."
         return Survey(recording, plan, [Cut(0, recording.length)], why)
     # A node with no estimate of its own needs only the rough size, as to tell a dead line.
     estimates, opening = _estimate(recording, plan, guessing)
@@ -53,7 +53,7 @@ def survey(recording: BaseRecording, plan: Plan) -> Survey:
 def why_uncuttable(plan: Plan) -> str:
     """Return why no recording can be cut for this graph, or nothing if it can."""
     names = ", ".join(uncuttable_nodes(plan))
-    return names and f"{plan.path.name} cannot be cut in time: {names} need(s) the whole past."
+    return names and f"{plan.path.name} cannot be cut in time: memory_s is not set for {names}."
 
 
 def _level_v(recording: BaseRecording, first: int) -> float:
