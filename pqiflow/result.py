@@ -1,12 +1,15 @@
 """The tables of a finished analysis, as pandas DataFrames."""
 
 import functools
+import os
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from pqiflow.errors import PqiflowError, nearest_choice
 from pqiflow.frames import COMPONENT_COLUMNS, EVENT_COLUMNS, Supply, Table
 
 if TYPE_CHECKING:
@@ -15,6 +18,37 @@ if TYPE_CHECKING:
 # Every result has these tables, with at least these columns.
 STANDARD_TABLES = {"indices": ("time",), "components": COMPONENT_COLUMNS, "events": EVENT_COLUMNS}
 _TEXT_COLUMNS = ("channel", "kind")
+# The IEC meter gives a table only when one of its intervals is complete.
+_INTERVAL_OF_ENDING = {
+    "frequency": "10 s",
+    "_3s": "3 s",
+    "pst": "10 min",
+    "_10min": "10 min",
+    "plt": "2 h",
+    "_2h": "2 h",
+}
+
+
+class NoSuchTable(PqiflowError, KeyError):
+    """A result does not have the table that was asked for."""
+
+    __str__ = Exception.__str__  # that of KeyError would put the message in quotes
+
+
+class _Tables(dict[str, "pd.DataFrame"]):
+    def __missing__(self, name: str) -> "pd.DataFrame":
+        intervals = [text for end, text in _INTERVAL_OF_ENDING.items() if str(name).endswith(end)]
+        if not intervals:
+            reason = nearest_choice(name, self)
+        elif "flagged" not in self["indices"]:
+            reason = 'It comes from the IEC meter: analyse with graph="iec-61000".'
+        else:
+            reason = (
+                f"It has one row for each whole interval of {intervals[0]}, and this record, of "
+                f"{self['indices'].index.max():.0f} s, holds none. If the start time is known, "
+                "intervals of 10 s or more begin at round times of the clock."
+            )
+        raise NoSuchTable(f"This result has no table {name!r}. {reason}")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -24,6 +58,13 @@ class Result:
     `tables` holds every table that the graph gave, by name. Each gains a `clock` column if the
     recording's start time is known, and a `supply` column if the graph names its supplies.
     `warnings` tells what may make the numbers wrong.
+
+    >>> import pqiflow
+    >>> result = pqiflow.analyze(pqiflow.simulate("steady", duration=1))
+    >>> round(float(result.indices["f1"].median()))
+    50
+    >>> len(result.events)
+    0
     """
 
     tables: dict[str, "pd.DataFrame"]
@@ -44,6 +85,48 @@ class Result:
         """One row an event, in order of their start."""
         return self.tables["events"]
 
+    def harmonics(self, channel: str) -> "pd.DataFrame":
+        """Return the RMS value of each harmonic of one channel, such as `u` or `ia`, in V or A.
+
+        The DataFrame has a row for each `time` in `components`, and a column for each order from
+        1. From the IEC meter the values are harmonic subgroups. If the result holds several
+        supplies, the rows are indexed by `supply` and `time`.
+
+        >>> import numpy as np, pqiflow
+        >>> angle = 2 * np.pi * 50 * np.arange(3200) / 3200
+        >>> u = np.sqrt(2) * (230 * np.sin(angle) + 9 * np.sin(5 * angle))
+        >>> harmonics = pqiflow.analyze(pqiflow.Recording(u=u, fs=3200)).harmonics("u")
+        >>> harmonics[[1, 3, 5]].mean().round(1).tolist()
+        [230.0, 0.0, 9.0]
+        """
+        rows = self.components[self.components["kind"].isin(["harmonic", "subgroup"])]
+        if not isinstance(channel, str) or channel not in set(rows["channel"]):
+            known = ", ".join(rows["channel"].unique()) or "none"
+            raise PqiflowError(f"There are no harmonics of {channel!r}. The channels are: {known}.")
+        rows = rows[rows["channel"] == channel].astype({"order": int})
+        several = "supply" in rows and rows["supply"].nunique() > 1
+        keys = ["supply", "time", "order"] if several else ["time", "order"]
+        return rows.groupby(keys)["rms"].first().unstack("order")
+
+    def plot(self, *indices: str, path: str | os.PathLike[str] | None = None) -> Path | None:
+        """Plot indices over time, with the events marked. With no names, plot the main ones.
+
+        A name is a column of `indices`. A name such as `u_rms`, which exists only by phase, draws
+        each phase, and so does `p_abc`.
+
+        In a notebook the plot appears under the cell, and None comes back. Elsewhere it opens in
+        the browser, and the path of its temporary file comes back. With `path`, it is only written
+        to that HTML file, and that path comes back.
+
+        >>> import pqiflow
+        >>> result = pqiflow.analyze(pqiflow.simulate("steady", duration=1))
+        >>> result.plot("u_rms", "p", path="trends.html").name
+        'trends.html'
+        """
+        from pqiflow.screens.views import plot_result
+
+        return plot_result(self, indices, path)
+
     def __repr__(self) -> str:
         sizes = [f"{len(table)} rows of {name}" for name, table in self.tables.items()]
         return f"<Result: {', '.join(sizes)}, {len(self.warnings)} warnings>"
@@ -54,7 +137,7 @@ def build_result(frames: Iterable[Table], warnings: Sequence[str] = ()) -> Resul
     runs: dict[str, list[list[Table]]] = {name: [] for name in STANDARD_TABLES}
     for run in _runs(frames):
         runs.setdefault(run[0].name, []).append(run)
-    tables = {name: _whole_table(name, found) for name, found in runs.items()}
+    tables = _Tables({name: _whole_table(name, found) for name, found in runs.items()})
     return Result(tables, tuple(dict.fromkeys(warnings)))
 
 

@@ -59,7 +59,7 @@ class Board:
     def arrange(self, feed: Feed, wanted: list[str] | None, only: tuple[str, ...] = ()) -> None:
         """Build the plots, or only those named, for this feed and these picks."""
         history = self._screen.history
-        columns = self.columns()
+        columns = history.columns()
         chosen = picks.spelled_out(wanted or [], columns)
         if wanted is None:
             compared = sum(bool(each.columns) for each in history.feeds) > 1
@@ -83,11 +83,6 @@ class Board:
                     {"plot": name, "board": self._suffix} | self.canvas.facts() | plot.parts
                 ]
 
-    def columns(self) -> list[str]:
-        """Return the columns that any feed's indices have."""
-        feeds = self._screen.history.feeds
-        return list(dict.fromkeys(name for feed in feeds for name in feed.all_columns))
-
     def draw(self, view: View) -> dict[str, str]:
         """Draw the plots, and return their captions as HTML."""
         captions = {name: plot.draw(view) for name, plot in self.plots.items()}
@@ -99,7 +94,7 @@ class Board:
             "facts": fragments.facts(self.canvas),
             "legend": fragments.legend(self.canvas),
             "phases": fragments.phase_legend(self.canvas),
-            "picker": fragments.picker(self.canvas, self.columns()),
+            "picker": fragments.picker(self.canvas),
             "feeds": fragments.feed_choice(self.canvas),
         }
 

@@ -82,7 +82,7 @@ def _phase_entries(canvas: Canvas, *, with_names: bool) -> list[tuple[str, str, 
 def legend(canvas: Canvas) -> str:
     """Return the key to the trends' lines."""
     feeds = [feed for feed in canvas.history.feeds if feed.columns]
-    columns = [name for feed in feeds for name in feed.columns]
+    columns = canvas.history.columns()
     drawn = [name for pick in canvas.picks for name in picks.columns_of(pick, columns)]
     by_phase = any(catalogue.describe(name).phase for name in drawn)
     entries = _phase_entries(canvas, with_names=False) if by_phase else []
@@ -94,11 +94,11 @@ def legend(canvas: Canvas) -> str:
     return _render("legend", entries=entries)
 
 
-def picker(canvas: Canvas, columns: list[str]) -> str:
+def picker(canvas: Canvas) -> str:
     """Return a checkbox for each index."""
     ranks = {pick: rank for rank, pick in enumerate(canvas.picks)}
     # One phase's column is not a choice, but a setting may have asked for it.
-    offered = dict.fromkeys(picks.choices(columns) + canvas.picks)
+    offered = dict.fromkeys(picks.choices(canvas.history.columns()) + canvas.picks)
     options = [(pick, picks.index_of(pick), ranks.get(pick)) for pick in offered]
     by_phase = picks.EACH_PHASE, picks.EACH_PAIR
     return _render(

@@ -37,6 +37,10 @@ class History:
         """The sources upstream."""
         return [node for node in upstream_nodes(self._sink) if isinstance(node, Source)]
 
+    def columns(self) -> list[str]:
+        """Return the columns that can be drawn as trends, of any feed."""
+        return list(dict.fromkeys(name for feed in self.feeds for name in feed.all_columns))
+
     def nominal_v(self, feed: Feed) -> float | None:
         """Return the feed's estimated nominal voltage, or the one that the nodes were given."""
         given = {getattr(node, "u_nominal", None) for node in upstream_nodes(self._sink)} - {None}

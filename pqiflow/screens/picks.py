@@ -22,7 +22,6 @@ _TRENDS = (
 )
 _SPARE_TRENDS = (("u_neg",), ("pinst_max",))
 _FLICKER = (("pst",),)
-_LATER = ("pst", "plt")  # from tables whose first row comes after minutes
 # With a colour for each graph, one line each is plainer than one a phase.
 _COMPARED_TRENDS = (("u_e", "u_rms"), ("i_e", "i_rms"), ("p",), ("thd_eu", "thd_u"), ("f1",))
 _ALIKE = {"u_e": "u_rms", "i_e": "i_rms", "thd_eu": "thd_u", "thd_ei": "thd_i", "s_e": "s"}
@@ -81,7 +80,7 @@ def spelled_out(picks: Sequence[str], columns: Sequence[str]) -> list[str]:
 def check(picks: Sequence[str], columns: Sequence[str]) -> None:
     """Raise an error for a pick that the table does not have."""
     for pick in picks:
-        if not columns_of(pick, columns) and not pick.startswith(_LATER):
+        if not columns_of(pick, columns):
             stems = [choice.removesuffix(EACH_PHASE) for choice in choices(columns)]
             hint = nearest_choice(pick, {*columns, *stems})
             raise PqiflowError(f"the indices have no column {pick!r}. {hint}")

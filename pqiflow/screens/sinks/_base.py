@@ -1,13 +1,11 @@
 """The bases of the sinks that show a screen: in a browser, a file or a notebook."""
 
-import html
-import os
 import sys
 import threading
 import warnings
 import webbrowser
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, ClassVar
 
 from pqiflow.errors import PqiflowError, PqiflowWarning
 from pqiflow.formats.file_locks import Claim
@@ -17,6 +15,7 @@ from pqiflow.node import Sink
 from pqiflow.screens import picks
 from pqiflow.screens.history import History
 from pqiflow.screens.screen import Screen
+from pqiflow.screens.showing import NotebookOutput, has_desktop, in_notebook
 from pqiflow.settings import setting
 from pqiflow.sinks._rows import can_be_repeated
 
@@ -51,7 +50,11 @@ class ScreenSink(Sink):
 
     def process(self, frame: Samples | Table) -> None:
         if self._unchecked_picks and isinstance(frame, Table) and frame.name == "indices":
-            picks.check(self._unchecked_picks, [name for name in frame.columns if name != "time"])
+            # The first Pst comes only after ten minutes.
+            present = [
+                pick for pick in self._unchecked_picks if not pick.startswith(("pst", "plt"))
+            ]
+            picks.check(present, [name for name in frame.columns if name != "time"])
             self._unchecked_picks = []
         self._history.add(frame)
 
@@ -129,7 +132,7 @@ class ServedSink(ScreenSink):
 
     def _announce(self, url: str) -> None:
         print(f"{self.name}: {url}", file=sys.stderr, flush=True)
-        if self.open_browser and _has_desktop():
+        if self.open_browser and has_desktop():
             self._started_browser = True
             # Some browsers do not return until they are closed.
             threading.Thread(target=self._start_browser, args=(url,), daemon=True).start()
@@ -165,13 +168,13 @@ class PlotSink(ServedSink):
 
     def prepare(self) -> None:
         super().prepare()
-        self._cell: Any = None
+        self._cell: NotebookOutput | None = None
         if self.path is not None:
             check_writable(Path(self.path).expanduser())
 
     def open(self) -> str | None:
         # In a notebook, a stream that runs flat out is over before a page could load.
-        if self.path is None and not (_in_notebook() and can_be_repeated(self)):
+        if self.path is None and not (in_notebook() and can_be_repeated(self)):
             return super().open()
         if self.path is not None:
             self._reserve(self.path)
@@ -180,48 +183,29 @@ class PlotSink(ServedSink):
     def finish(self) -> None:
         if self.path is not None:
             self._write(self.path)
-        elif _in_notebook():
-            self._show_still(self._cell)
+        elif in_notebook():
+            (self._cell or self._new_cell()).show_page(self._html())
         super().finish()
 
     def abort(self) -> None:
         # Interrupting the kernel is how a live plot usually ends, and it should stay in view.
         if self._cell is not None:
-            self._show_still(self._cell)
+            self._cell.show_page(self._html())
         self._release()
         super().abort()
 
     def _announce(self, url: str) -> None:
-        if _in_notebook():
-            self._cell = self._show(f'src="{html.escape(url)}"', None)
+        if in_notebook():
+            self._cell = self._new_cell()
+            self._cell.show_url(url)
         else:
             super()._announce(url)
 
     def _ipython_display_(self, **_: object) -> None:
         if self._history.feeds:
-            self._show_still(None)
+            self._new_cell().show_page(self._html())
         else:
             print(self)
 
-    def _show_still(self, cell: Any) -> None:
-        self._show(f'srcdoc="{html.escape(self._html())}"', cell)
-
-    def _show(self, contents: str, cell: Any) -> Any:
-        """Put a page in a notebook: into `cell` if given, or else a new output that is returned."""
-        from IPython.display import display
-
-        size = f"width:100%;height:{self.height_px}px;border:0"
-        output = {"text/html": f'<iframe {contents} style="{size}"></iframe>'}
-        output["text/plain"] = str(self)
-        return cell.update(output, raw=True) if cell else display(output, raw=True, display_id=True)
-
-
-def _in_notebook() -> bool:
-    ipython = sys.modules.get("IPython")
-    return ipython is not None and hasattr(ipython.get_ipython(), "kernel")
-
-
-def _has_desktop() -> bool:
-    """Return whether a browser would open in a window, and not take over the terminal."""
-    signs = ("DISPLAY", "WAYLAND_DISPLAY", "BROWSER", "WSL_DISTRO_NAME")
-    return sys.platform in ("win32", "darwin") or any(os.environ.get(name) for name in signs)
+    def _new_cell(self) -> NotebookOutput:
+        return NotebookOutput(str(self), self.height_px)
