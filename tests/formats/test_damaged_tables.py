@@ -29,7 +29,8 @@ def seeded(examples):
 def write_valid(path):
     data = mains(np.arange(100) / 4000)
     if path.suffix != ".h5":
-        return FORMATS[path.name][0](path, data, 4000)
+        FORMATS[path.name][0](path, data, 4000)
+        return
     with pytest.importorskip("h5py").File(path, "w") as file:
         file.create_dataset("run/u", data=data[:3], compression="gzip").attrs["unit"] = b"V"
         file["run/i"], file.attrs["fs"] = data[3:], 4000
