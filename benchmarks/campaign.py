@@ -77,6 +77,10 @@ def tables_of_a_run(
     supply = replace(templates["indices_3s"].supply, start_time=MONDAY + timedelta(seconds=first_s))
     rng = np.random.default_rng(round(first_s))
 
+    def noisy(values: np.ndarray) -> np.ndarray:
+        """Keep the files from being smaller than real ones."""
+        return values * rng.uniform(0.9999, 1.0001, len(values))
+
     def intervals(interval_s: float, since_s: float, until_s: float) -> tuple[np.ndarray, dict]:
         end = interval_s * np.arange(since_s // interval_s + 1, until_s // interval_s + 1)
         end = end[end - interval_s >= first_s]
@@ -86,14 +90,15 @@ def tables_of_a_run(
         stamps = {"time": end - first_s, "start": end - interval_s - first_s, "end": end - first_s}
         return end - interval_s / 2, stamps | {"flagged": flagged}
 
-    for since_s in np.arange(first_s, last_s, 2 * HOUR_S):
-        span_s = since_s, min(since_s + 2 * HOUR_S, last_s)
+    for since_s in np.arange(first_s, last_s, 6 * HOUR_S):
+        span_s = since_s, min(since_s + 6 * HOUR_S, last_s)
         for name, interval_s in (("10min", 600), ("3s", 3)):
             middle, columns = intervals(interval_s, *span_s)
             first = templates["indices_3s"].columns
             rows = {key: np.repeat(values[:1], len(middle)) for key, values in first.items()}
             rows |= {f"u_rms_{phase}": volts(middle, phase) for phase in "abc"}
             rows["u_neg"] = np.where(during(middle, 10, 6), 2.5, 0.7)  # for 3.6 %
+            rows |= {key: noisy(rows[key]) for key in rows if rows[key].dtype == float}
             yield Table(supply, f"indices_{name}", rows | columns)
 
             channels, listed = supply.channels, range(1, orders + 1)
@@ -107,8 +112,7 @@ def tables_of_a_run(
                     "channel": np.tile(np.array(channels, object).repeat(orders), len(middle)),
                     "kind": np.broadcast_to(np.array("subgroup"), len(rms)),
                     "order": np.tile(np.array(listed, float), len(middle) * len(channels)),
-                    # The noise keeps the files from being smaller than real ones.
-                    "rms": rms * rng.uniform(0.9999, 1.0001, len(rms)),
+                    "rms": noisy(rms),
                 },
             )
         middle, columns = intervals(10, *span_s)

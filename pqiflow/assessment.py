@@ -20,7 +20,7 @@ from pqiflow.dsp.three_wire import star_voltages
 from pqiflow.errors import PqiflowError, PqiflowWarning
 from pqiflow.formats.stored_tables import is_stored, read_stored
 from pqiflow.frames import Samples
-from pqiflow.graph.batch import Readable, open_item
+from pqiflow.graph.batch import Readable, check_read_options, open_item
 from pqiflow.graph.campaign import METER_GRAPH, CampaignTables
 from pqiflow.graph.collecting import Collector, noting_warnings
 from pqiflow.graph.pipeline import Pipeline
@@ -131,6 +131,8 @@ def assess(
 ) -> Assessment:
     """Do as `comply` does, but give no warning."""
     standard, items = load_standard(standard_name, site), _as_list(source)
+    if read_options:
+        check_read_options(read_options, items)
     paths = [Path(item).expanduser() for item in items if not isinstance(item, BaseRecording)]
     stored = [path for path in paths if is_stored(path)]
     recorded = [item for item in items if isinstance(item, BaseRecording)]
@@ -210,7 +212,8 @@ def _why_no_verdict(judgement: Judgement, from_tables: bool) -> str:
     if from_tables:
         return (
             "There is no verdict: no table with values for these limits was found. "
-            "`pqiflow live --campaign FOLDER` stores them, the first after 10 s."
+            "`pqiflow live --campaign FOLDER` stores them. To judge the recordings in a folder, "
+            "give their own names."
         )
     return (
         "There is no verdict: the recording is too short. The frequency needs a whole 10 s of the "

@@ -43,6 +43,7 @@ class Campaign:
         columns = measurements.columns
         self.between_lines = bool(columns & {"thd_u_iec_ab", "pst_ab"})
         self.phases = [phase for phase in "abc" if columns & {f"u_rms_{phase}", f"pst_{phase}"}]
+        self._interruptions = measurements.events.query("kind == 'interruption'")
         self._judged = ["ab", "bc", "ca"] if self.between_lines else self.phases or [""]
         self._nominal_v = site.u_nominal * (3**0.5 if self.between_lines else 1)
         frequencies = [
@@ -75,9 +76,10 @@ class Campaign:
         """Return the median voltage to neutral while the supply was on, or NaN."""
         for table in self.measurements.tables.values():
             volts = table.rows.filter(regex="^u_rms(_[abc])?$").to_numpy()
-            alive = volts[volts > _INTERRUPTION_PERCENT / 100 * np.nanmax(volts, initial=0)]
-            if len(alive):
-                return float(np.median(alive))
+            volts = volts[np.isfinite(volts)]
+            if len(volts):
+                least_v = _INTERRUPTION_PERCENT / 100 * np.percentile(volts, 90)
+                return float(np.median(volts[volts >= least_v]))
         return np.nan
 
     def carrier_hz(self) -> float:
@@ -87,7 +89,7 @@ class Campaign:
 
     def interrupted(self, start: Floats, end: Floats) -> Flags:
         """Return which of these intervals an interruption touches."""
-        return _touched(start, end, self.measurements.events.query("kind == 'interruption'"))
+        return _touched(start, end, self._interruptions)
 
     def voltage_events(self) -> pd.DataFrame:
         """Return the dips, swells and interruptions, with `duration_s` and the site's `percent`.

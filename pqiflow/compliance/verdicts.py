@@ -100,7 +100,8 @@ def _finding(limit: Limit, series: Series, campaign: Campaign) -> Finding:
     if not known.any():
         return Finding(limit)
     # An interruption has no THD or frequency, but the meter did watch it.
-    measured = known | campaign.interrupted(series.start, series.end)
+    measured = known.copy()
+    measured[~known] = campaign.interrupted(series.start[~known], series.end[~known])
     period_s, interval_s = PERIODS_S[limit.period], INTERVALS_S[limit.interval]
     measured_s = float((series.end - series.start)[measured].sum())
     span_s = series.end[-1] - series.start[0]
@@ -132,14 +133,16 @@ def _worst_percentile(
     """
     begins = np.arange(start[0], last_s - 1, period_s).clip(max=max(start[0], last_s - period_s))
     edges = np.searchsorted(start, [begins - 0.5, begins + period_s - 0.5]).T
-    ranked = [np.sort(row[~np.isnan(row)]) for a, b in edges.tolist() for row in values[:, a:b]]
-    fullest, worst = max(map(len, ranked)), math.nan
-    for ordered in ranked:
+    samples = [
+        row[~np.isnan(row)] for first, stop in edges.tolist() for row in values[:, first:stop]
+    ]
+    fullest, worst = max(map(len, samples)), math.nan
+    for sample in samples:
         # A few values beside a long hole must not stand for a whole period.
-        count = max(len(ordered), fullest // 2)
-        allowed = math.floor(count * (100 - percentile) / 100 + 1e-9)
-        if allowed < len(ordered):
-            worst = float(np.fmax(worst, ordered[-1 - allowed]))
+        count = max(len(sample), fullest // 2)
+        rank = len(sample) - 1 - math.floor(count * (100 - percentile) / 100 + 1e-9)
+        if rank >= 0:
+            worst = float(np.fmax(worst, np.partition(sample, rank)[rank]))
     return worst
 
 

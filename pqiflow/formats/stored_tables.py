@@ -20,7 +20,12 @@ _PEEKED_ROWS = 5000
 
 def is_stored(path: Path) -> bool:
     """Return whether `path` is a folder or a file of result tables, and not a recording."""
-    return path.is_dir() or ((output_kind(path) or "").startswith("table") and _has_results(path))
+    if path.is_dir():
+        return True
+    kind = output_kind(path) or ""
+    if kind.startswith("table of"):  # a CSV file with plain names, as a recorder may write too
+        return kind == "table of ['time', 'clock']" or bool(_csv_name(path))
+    return kind.startswith("table")
 
 
 def read_stored(
@@ -41,12 +46,6 @@ def read_stored(
         except (OSError, ValueError, KeyError, pa.ArrowException) as error:
             text = f"{file.name} cannot be read, and is left out: {error}"
             warnings.warn(text, PqiflowWarning, stacklevel=2)
-
-
-def _has_results(path: Path) -> bool:
-    if path.suffix.lower() == ".csv":
-        return bool(_csv_name(path)) or path.read_bytes().strip() in (b"time", b"time,clock")
-    return path.suffix.lower() == ".parquet"
 
 
 def _files(path: Path) -> Iterator[Path]:

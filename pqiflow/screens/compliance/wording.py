@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 
 import pandas as pd
 
-from pqiflow.compliance.limits import BY_ORDER, QUANTITIES, interval_in_words
+from pqiflow.compliance.limits import BY_ORDER, OF_CURRENT, QUANTITIES, interval_in_words
 from pqiflow.compliance.verdicts import FAIL, NO_DATA, PASS, Finding, Judgement
 from pqiflow.sinks._terminal import aligned, printable
 
@@ -56,7 +56,7 @@ def facts(judgement: Judgement) -> list[tuple[str, str]]:
         ("Limits", f"{standard.title}, {standard.description}".rstrip(", ")),
         ("Supply", f"{site.u_nominal:.6g} V to neutral, {campaign.f0:g} Hz; judged {how}"),
     ]
-    if site.load_current:
+    if site.load_current and any(each.family in OF_CURRENT for each in standard.limits):
         ratio = (
             f", Isc {site.short_circuit_current:g} A, Isc/IL {site.ratio:.4g}" if site.ratio else ""
         )

@@ -64,6 +64,13 @@ def test_phases_are_measured_apart_and_a_gap_leaves_the_rest_of_the_ten_minutes(
     assert (pst.pst_c, pst.pst) == pytest.approx((pst.pst_a, pst.pst_b), rel=1e-3)
 
 
+def test_two_hours_give_plt():
+    tables = run(np.append(flickering(2400, percent=0.5), flickering(4800)))
+    (plt,) = tables["plt"].itertuples()
+    assert (plt.start, plt.end, len(tables["pst"])) == (0, 7200, 12)
+    assert plt.plt == pytest.approx(np.sqrt(0.5096) * np.cbrt(10 / 3), rel=0.015)
+
+
 def test_less_than_ten_minutes_give_no_pst():
     assert "pst" not in run(flickering(599.9))
 

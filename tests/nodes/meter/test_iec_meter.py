@@ -1,5 +1,6 @@
 """The iec_* nodes, through the graph that joins them."""
 
+from dataclasses import replace
 from datetime import datetime
 
 import numpy as np
@@ -180,18 +181,23 @@ def test_intervals_lie_on_clock_ticks():
     assert last.energy_import == pytest.approx(2300 * last.end / 3600, rel=1e-6)
 
 
-def test_two_hours_give_plt_and_the_longest_aggregate():
-    time = clock(7200, 400)
-    volts = np.where(time < 2400, 240, 230) * (1 + 0.00125 * np.sin(2 * np.pi * 8.8 * time))
-    tables = meter(sine(time, volts, 50.013), fs=400, harmonics=1).tables
-    assert list(tables["indices_10min"].index) == list(range(600, 7201, 600))
-    (row,), (plt,) = tables["indices_2h"].itertuples(), tables["plt"].itertuples()
-    assert (row.start, row.end, row.flagged) == (0, 7200, False)
-    assert row.u_rms == pytest.approx(np.sqrt((240**2 + 2 * 230**2) / 3), rel=1e-4)
-    assert plt.plt == pytest.approx(np.cbrt((tables["pst"].pst ** 3).mean()))
-    assert list(tables["components_2h"].query("kind == 'subgroup'").rms) == pytest.approx(
-        [row.u_rms], rel=1e-4
-    )
+def test_two_hours_give_the_longest_aggregate():
+    samples, readings = Stream(), Stream()
+    templates = samples.pq_iec_windows(harmonics=1).sink_to_list()
+    supply = Supply(fs=400, f0=50, wiring="1p2w", has_current=False)
+    samples.emit(Samples(supply, 0, sine(clock(0.2, 400), 1, 50)[None]))
+    pqiflow.flush(samples)
+    one_volt, found = templates[0], readings.pq_iec_aggregator().sink_to_list()
+    # Long stand-ins for the windows, so that two hours need few of them.
+    for start in np.arange(0.0, 7200, 20)[:, None]:
+        volts = np.where(start < 2400, 240.0, 230)
+        columns, bands = one_volt.columns | {"u_rms": volts}, one_volt.bands * volts
+        readings.emit(replace(one_volt, start=start, end=start + 20, columns=columns, bands=bands))
+    assert [r.end[0] for r in found if r.interval == "10min"] == list(range(600, 7201, 600))
+    (row,) = (r for r in found if r.interval == "2h")
+    assert (row.start, row.end) == (0, 7200)
+    wanted = np.sqrt((240**2 + 2 * 230**2) / 3)
+    assert (row.columns["u_rms"][0], row.bands[0, 0, 0, 1]) == pytest.approx((wanted, wanted))
 
 
 @pytest.mark.parametrize(("seconds", "rows"), [(0.04, 0), (0.199, 0), (0.2, 1), (2.99, 14)])
