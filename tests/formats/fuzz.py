@@ -9,13 +9,18 @@ read, or refused with a `PqiflowError` that knows its cause.
 import sys
 import tempfile
 import warnings
+import zlib
 from pathlib import Path
 
 import atheris
 import numpy as np
 
 from pqiflow import PqiflowError
+from pqiflow.formats import detection
+from pqiflow.formats.detection import Hints
 from pqiflow.formats.reading import open_recording
+from pqiflow.formats.records import Records
+from pqiflow.formats.selection import select
 from tests.formats.test_damage import has_known_cause, write_valid
 
 
@@ -32,13 +37,17 @@ def main(name, *fuzzer_options):
         def read(data):
             path.write_bytes(data)
             try:
-                opened = open_recording(path, **options)
-                assert not np.isinf(opened.samples(0, 100_000).data).any()
-                opened._status_changes()
+                contents = Records(select(path), Hints()).open()
+                contents.read(range(len(contents.channels)), 0, min(contents.store.count, 10_000))
+                contents.read_status()
+                if zlib.crc32(data) % 8 == 0:  # what follows the parser takes most of the time
+                    opened = open_recording(path, **options)
+                    assert not np.isinf(opened.samples(0, 100_000).data).any()
             except PqiflowError as error:
                 if not has_known_cause(error, name):
                     raise
 
+        detection._plug_ins = dict  # the search for them is slower than any parser
         warnings.simplefilter("error", RuntimeWarning)
         atheris.Setup([sys.argv[0], corpus, "-timeout=20", *fuzzer_options], read)
         atheris.Fuzz()

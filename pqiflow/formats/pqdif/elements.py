@@ -37,6 +37,7 @@ _TYPES = {code: np.dtype(name) for code, name in _NUMBER_TYPES.items()} | {
 }
 _TYPE_CODES = {_TYPES[code]: code for code in (*_NUMBER_TYPES, _CHARACTER, _TIME, _GUID)}
 _DAY_ZERO = datetime(1899, 12, 30)
+_MOST_ENTRIES = 500_000  # in one record
 _LONGEST_TEXT = 1000  # characters
 
 # To write: pairs of a tag and a value. A list of such pairs is itself a value.
@@ -51,7 +52,7 @@ class _Body:
     def __init__(self, data: bytes) -> None:
         self.data = data
         # Links may be shared, so a small body could otherwise describe an endless tree.
-        self.entries_left = 1000 + 4 * len(data) // _ENTRY.size
+        self.entries_left = min(1000 + 4 * len(data) // _ENTRY.size, _MOST_ENTRIES)
 
     def counted(self, offset: int, item_size: int) -> int:
         """Return the count at `offset`, if that many items fit after it."""
@@ -68,7 +69,7 @@ class Collection:
         count = body.counted(offset, _ENTRY.size)
         body.entries_left -= count
         if body.entries_left < 0:
-            raise DamageError("its collections link to each other")
+            raise DamageError("it has too many elements, or its collections link to each other")
         self._body = body
         self._entries = list(
             _ENTRY.iter_unpack(body.data[offset + 4 : offset + 4 + count * _ENTRY.size])
