@@ -29,7 +29,7 @@ def divide(
     store = whole.store
     firsts = sorted(row for row in headers if row < store.count)
     if time_column is not None:
-        if not whole.timing_is_faulty:
+        if not whole.timing_is_faulty or store.count < 2 * _FEWEST_ROWS:
             return whole
         firsts = _restarts(store, time_column, headers)
     if len(firsts) < 2:

@@ -56,9 +56,8 @@ def runs_on(contents: Contents, row: int) -> bool:
     with np.errstate(all="ignore"):
         bends = np.nan_to_num(abs(np.diff(signals, 2)))
     across = abs(np.arange(bends.shape[1]) + first + 1.5 - row) < 1
-    return bool(
-        (bends[:, across].max(1, initial=0) <= 2 * bends[:, ~across].max(1, initial=0)).all()
-    )
+    at_row, around = (bends[:, part].max(axis=1, initial=0) for part in (across, ~across))
+    return bool((at_row / 2 <= around).all())
 
 
 def _is_even(contents: Contents, column: int, faulty_row: int | None) -> bool:
