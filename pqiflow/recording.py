@@ -1,9 +1,11 @@
 """A record of voltages and currents at one uniform rate."""
 
 import numbers
+import os
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from datetime import datetime
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -85,6 +87,29 @@ class BaseRecording:
         stop = self.length if stop is None else min(stop, self.length)
         for at in range(max(start, 0), stop, size):
             yield self.samples(at, min(at + size, stop))
+
+    def plot(
+        self,
+        start_s: float = 0.0,
+        stop_s: float | None = None,
+        *,
+        path: str | os.PathLike[str] | None = None,
+    ) -> Path | None:
+        """Plot the samples, with cursors, a spectrum, phasors and any status channels.
+
+        A plot holds about a million values. Use `start_s` and `stop_s` for part of a long record.
+
+        In a notebook the plot appears under the cell, and None comes back. Elsewhere it opens in
+        the browser, and the path of its temporary file comes back. With `path`, it is only written
+        to that HTML file, and that path comes back.
+
+        >>> import pqiflow
+        >>> pqiflow.simulate("steady", duration=1).plot(0.2, 0.4, path="samples.html").name
+        'samples.html'
+        """
+        from pqiflow.screens.views import plot_recording
+
+        return plot_recording(self, start_s, stop_s, path)
 
     def _read(self, start: int, stop: int) -> Floats:
         raise NotImplementedError
