@@ -57,8 +57,10 @@ def _describe(selection: "Selection", options: dict[str, Any]) -> None:
     if selection.record is None and records.count > 1:
         _print_facts([("File", str(selection)), ("Records", str(records.count))])
         print("", *records.listing(), "", "Add --record N to see one of them.", sep="\n")
-        return
-    contents = records.open()
+        if records.need_a_choice:
+            return
+        print()
+    contents = records.open(options.get("start_time"))
     recording, needs = None, ""
     with reading(selection.path):
         try:

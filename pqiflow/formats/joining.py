@@ -63,7 +63,7 @@ class _JoinedStore(Store):
             self._parts[number].contents.check([channel])
 
 
-def join_files(paths: Sequence[Path], parts: Sequence[Contents]) -> Contents:
+def join_files(paths: Sequence[Path], parts: Sequence[Contents], *, use_clocks: bool) -> Contents:
     """Return the channels of several files as one record, aligned by the times that they state."""
     if twice := [path for path, count in Counter(p.files for p in parts).items() if count > 1]:
         raise PqiflowError(f"{twice[0][0].name} is given twice among the files to join.")
@@ -75,7 +75,7 @@ def join_files(paths: Sequence[Path], parts: Sequence[Contents]) -> Contents:
                     f"{path.name}: {part.no_timeline} Such files can be joined only if none of "
                     "them states a time, and all have the same number of samples."
                 )
-    starts_s = _starts_s(parts)
+    starts_s = _starts_s(parts, use_clocks)
     if not any(starts_s) and all(_same_timing(parts[0], part) for part in parts):
         joined = replace(
             parts[0], store=_JoinedStore([_Part(part) for part in parts], parts[0].store.count)
@@ -118,7 +118,8 @@ def align(parts: Sequence[Contents], starts_s: Sequence[float]) -> Contents:
     if (count := min(lengths)) < 2:
         raise PqiflowError(
             f"The channels were not recorded at the same time: they start up to "
-            f"{latest_s - min(starts_s):.6g} s apart. Only channels that overlap can be joined."
+            f"{latest_s - min(starts_s):.6g} s apart. If only the clocks of joined files "
+            "are wrong, give their common start with --start-time."
         )
 
     warnings = list(dict.fromkeys(note for grid in own_grids for note in grid.notes))
@@ -153,13 +154,13 @@ def _at_rate(part: Contents, own: Grid, rate_hz: float) -> Grid:
     return Grid(part.timeline.scaled(unit_s), rate_hz)
 
 
-def _starts_s(parts: Sequence[Contents]) -> list[float]:
+def _starts_s(parts: Sequence[Contents], use_clocks: bool) -> list[float]:
     """Return when each part starts: by the time columns if they differ, or else by the clock."""
     stamps_s = [part.first_stamp_s for part in parts if part.first_stamp_s is not None]
     if len(stamps_s) == len(parts) and len(set(stamps_s)) > 1:
         return [stamp_s - stamps_s[0] for stamp_s in stamps_s]
     clocks = [part.start_time for part in parts if part.start_time]
-    if len(clocks) < len(parts):
+    if len(clocks) < len(parts) or not use_clocks:
         return [0.0] * len(parts)
     if not all(clock.tzinfo for clock in clocks):
         clocks = [clock.replace(tzinfo=None) for clock in clocks]

@@ -94,6 +94,6 @@ def open_recording(
 ) -> FileRecording:
     """Open a file as `read` does, but leave its samples there until they are asked for."""
     selection = select(path, record).absolute()
-    contents = Records(selection, Hints(encoding, layout)).open()
+    contents = Records(selection, Hints(encoding, layout)).open(options.get("start_time"))
     with reading(selection.path):
         return FileRecording(selection.path, contents, **options)

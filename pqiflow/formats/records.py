@@ -31,17 +31,25 @@ class Records:
         """How many records each file holds."""
         return len(self._of_files[0])
 
+    @property
+    def need_a_choice(self) -> bool:
+        """Whether there are several, and neither the user nor the file says which to read."""
+        has_default = any(record.is_default for record in self._of_files[0])
+        return self.count > 1 and self._selection.record is None and not has_default
+
     def listing(self) -> list[str]:
         """Return a line for each record, with its number."""
         return _listing(self._of_files[0])
 
-    def open(self) -> Contents:
-        """Return the channels and samples of the record that the selection names."""
+    def open(self, start_time: object = None) -> Contents:
+        """Return the record that the selection names. A given start time holds for every file."""
         paths, parts = self._selection.paths, []
         for path, records in zip(paths, self._of_files, strict=True):
             with reading(path):
                 parts.append(_open_record(path, records, self._selection.record))
-        return parts[0] if len(parts) == 1 else join_files(paths, parts)
+        return (
+            parts[0] if len(parts) == 1 else join_files(paths, parts, use_clocks=start_time is None)
+        )
 
 
 def _listing(records: list[Record]) -> list[str]:

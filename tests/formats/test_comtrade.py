@@ -251,12 +251,15 @@ def test_parts_that_lie_hours_apart_are_records(cfg):
 
 @pytest.mark.parametrize("step_between_s", [1 / 4000, 1 / 1000])
 @pytest.mark.parametrize("rates_hz", [(4000, 1000), (1000, 4000)])
-def test_the_stamps_tell_which_rate_lies_between_two_rates(cfg, rates_hz, step_between_s):
+@pytest.mark.parametrize("has_stamps", [True, False])
+def test_stamps_or_signal_tell_which_rate_lies_between_two(
+    cfg, rates_hz, step_between_s, has_stamps
+):
     steps = np.repeat(1 / np.array(rates_hz), 400)
     steps[399] = step_between_s
     time = np.cumsum(steps) - steps
     rates = list(zip(rates_hz, (400, 800), strict=True))
-    stamps = np.rint(1e6 * time)
+    stamps = np.rint(1e6 * time) * has_stamps
     write_comtrade(cfg, mains(time), data_type="FLOAT32", gains=[1] * 6, rates=rates, stamps=stamps)
     recording = load(cfg)
     np.testing.assert_allclose(rows(recording), mains(np.arange(recording.length) / 4000), atol=3)
@@ -353,6 +356,13 @@ def test_what_follows_lost_bytes_is_left_out(cfg):
     recording = load(cfg)
     assert 490 < recording.length <= 500 and warned(recording, "damaged after sample")
     np.testing.assert_array_equal(rows(recording), TRUE[:, : recording.length])
+
+
+@pytest.mark.parametrize("delimiter", ",;\t")
+def test_data_that_a_script_or_a_spreadsheet_saved_again(cfg, delimiter):
+    data = write_comtrade(cfg, STORED, data_type="ASCII").with_suffix(".dat")
+    np.savetxt(data, np.loadtxt(data, delimiter=","), delimiter=delimiter)
+    np.testing.assert_array_equal(rows(load(cfg)), TRUE)
 
 
 def test_data_of_another_record_is_refused(cfg):

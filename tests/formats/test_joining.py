@@ -55,6 +55,8 @@ def test_clocks_align_the_files_or_show_that_they_do_not_belong_together(tmp_pat
     write_comtrade(late, stored[3:], date="25/03/2024,14:05:16.000", **options)
     with pytest.raises(PqiflowError, match="10 s apart"):
         load([voltages, late])
+    together = load([voltages, late], start_time="2024-03-25T14:05")
+    np.testing.assert_array_equal(rows(together), 0.02 * stored)
 
 
 def test_files_without_times_must_be_equally_long(tmp_path):

@@ -62,8 +62,13 @@ def text_records(
 ) -> TextStore:
     """Return the scanned store of an ASCII data file, with the status channels if asked."""
     width = FIRST_ANALOG + len(config.analogs)
-    rows = split_cells(text.first_lines()[:50], ",")
-    first = next((at for at, row in enumerate(rows) if row[0].strip().isdigit()), None)
+    lines = text.first_lines()[:50]
+    # The standard has commas, but a spreadsheet may have saved the data again.
+    delimiter = max(",;\t", key="".join(lines).count)
+    rows = split_cells(lines, delimiter)
+    first = next(
+        (at for at, row in enumerate(rows) if any(map(is_value, row[:FIRST_ANALOG]))), None
+    )
     if first is None:
         raise PqiflowError("Its data does not start with a numbered row of samples.")
     found = max(sum(map(is_value, row[FIRST_ANALOG:])) + FIRST_ANALOG for row in rows[first:])
@@ -84,7 +89,7 @@ def text_records(
         columns=tuple(columns),
         decimal_marks=(".",) * len(columns),
     )
-    store = TextStore(text, ",", RowParser(layout, "data line", keep_empty=False), first_line)
+    store = TextStore(text, delimiter, RowParser(layout, "data line", keep_empty=False), first_line)
     for _ in store.scan([]):
         pass
     return store

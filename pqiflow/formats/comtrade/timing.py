@@ -8,6 +8,7 @@ from pqiflow.errors import PqiflowError
 from pqiflow.formats.comtrade.config import Config
 from pqiflow.formats.comtrade.data import NUMBER, STAMP
 from pqiflow.formats.comtrade.pauses import add_pauses
+from pqiflow.formats.comtrade.rate_changes import settle_sizes
 from pqiflow.formats.contents import BLOCK_ROWS, Contents, Store
 from pqiflow.formats.time_axis.timeline import StampError, Timeline, fit_stamps
 from pqiflow.frames import Floats
@@ -41,9 +42,10 @@ def find_timing(contents: Contents, records: Store, config: Config) -> int:
         spanned,
     ]
     sizes = np.diff(ends, prepend=0).astype(int).tolist()
-    timeline = Timeline.from_segments(
-        [(n, rate) for n, (rate, _) in zip(sizes, config.segments, strict=True)]
-    )
+    first_stamp, last_stamp = (records.read([STAMP], at, at + 1)[0, 0] for at in (0, count - 1))
+    if numbers is None and not last_stamp > first_stamp:
+        sizes = settle_sizes(contents, sizes, rates_hz)
+    timeline = Timeline.from_segments(list(zip(sizes, rates_hz, strict=True)))
     if numbers is not None:
         rows = np.union1d(
             numbers.rows, np.interp(timeline.rows, numbers.times, numbers.rows).round()
@@ -52,7 +54,10 @@ def find_timing(contents: Contents, records: Store, config: Config) -> int:
             np.interp(rows, numbers.rows, numbers.times), timeline.rows, timeline.times
         )
         timeline = Timeline(rows, times)
-    if _may_have_paused(records, count, timeline, unit_s := config.stamp_units_s[0]):
+    # The stamps are not worth a pass if they end where the one stated rate does.
+    unit_s = config.stamp_units_s[0]
+    excess_s = (last_stamp - first_stamp) * unit_s - timeline.times[-1]
+    if len(timeline.rows) > 2 or abs(excess_s) > timeline.usual_step / 2:
         stamp_blocks = _column(records, STAMP, count)
         timeline, warnings = add_pauses(timeline, stamp_blocks, unit_s, 1 / min(rates_hz))
         contents.warnings += warnings
@@ -104,10 +109,3 @@ def _steady_stamps(records: Store, count: int, warnings: list[str]) -> Iterator[
             additions = added + np.cumsum(np.where(drops, usual - steps, 0))
             block[known], added = stamps + additions, additions[-1]
         yield block
-
-
-def _may_have_paused(records: Store, count: int, stated: Timeline, unit_s: float) -> bool:
-    """Tell whether the stamps are worth a pass: not if they end where the one stated rate does."""
-    first, last = (records.read([STAMP], at, at + 1)[0, 0] for at in (0, count - 1))
-    excess_s = (last - first) * unit_s - stated.times[-1]
-    return len(stated.rows) > 2 or bool(abs(excess_s) > stated.usual_step / 2)
