@@ -23,7 +23,7 @@ class HalfCycles(NamedTuple):
     live: NDArray[np.bool_]  # whether there is mains around that time
     sine_like: NDArray[np.bool_]  # whether the cycle's crest factor is near that of a sine
 
-    def part(self, rows: slice | NDArray[np.bool_]) -> "HalfCycles":
+    def part(self, rows: slice | NDArray[np.bool_ | np.intp]) -> "HalfCycles":
         """Return some of the values."""
         return HalfCycles._make(field[rows] for field in self)
 
@@ -53,9 +53,13 @@ def half_cycle_rms(
     end = (MARGIN_CELLS + cell + fraction) * length
     edges = np.array([end - length / turns[cell], end])
     inside = np.flatnonzero((edges[0] >= record.start - start) & (end < record.stop - start))
-    # Not sorted by `end`, whose last bits depend on where the block begins.
-    rows = inside[np.lexsort((fraction[inside], cell[inside]))]
-    channel, edges = channel[rows], edges[:, rows]
+    # Summed channel by channel: `reduceat` also adds up what lies between two cycles.
+    channel, cell, fraction, edges = (
+        channel[inside],
+        cell[inside],
+        fraction[inside],
+        edges[:, inside],
+    )
     # The trapezoidal rule reads a sample beyond either edge, which must lie inside the record.
     least, most = record.start - start + 0.5 - edges[0], record.stop - start - 0.51 - edges[1]
     shifted = edges + np.minimum(np.maximum(least, 0), most)
@@ -64,8 +68,10 @@ def half_cycle_rms(
         rms, peak = _cycle_rms(u, channel, edges)
         others = [_companion_rms(samples, channel, shifted) for samples in companions]
     sine_like = (peak > _LEAST_CREST * rms) & (peak < _MOST_CREST * rms)
-    values = HalfCycles((start + edges[1] - 0.5) / fs, channel, rms, live[cell[rows]], sine_like)
-    return values, np.reshape(others, (len(others), len(rows)))
+    values = HalfCycles((start + edges[1] - 0.5) / fs, channel, rms, live[cell], sine_like)
+    # Not sorted by `end`, whose last bits depend on where the block begins.
+    rows = np.lexsort((fraction, cell))
+    return values.part(rows), np.reshape(others, (len(others), len(rows)))[:, rows]
 
 
 def _steady_turns(fundamental: CyclePhasors) -> tuple[Floats, NDArray[np.bool_]]:
