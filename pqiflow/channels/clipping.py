@@ -4,7 +4,6 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from pqiflow.dsp.nominal import without_wild_samples
 from pqiflow.frames import Floats
 
 
@@ -15,7 +14,7 @@ def clipping_warnings(
     rows = {
         row
         for piece in pieces
-        for row, values in enumerate(without_wild_samples(piece))
+        for row, values in enumerate(piece)
         if _is_clipped(values, samples_per_cycle)
     }
     clipped = [names[row] for row in sorted(rows)]
@@ -28,6 +27,10 @@ def clipping_warnings(
 
 
 def _is_clipped(values: Floats, samples_per_cycle: float) -> bool:
+    # An extreme that is reached only once is no flat top, and may be a wild sample that hides one.
+    for extreme in (np.fmax.reduce(values), np.fmin.reduce(values)):
+        if np.count_nonzero(is_extreme := values == extreme) == 1:
+            values = np.where(is_extreme, np.nan, values)
     high, low = np.fmax.reduce(values), np.fmin.reduce(values)
     if not -np.inf < low < 0 < high < np.inf:
         return False

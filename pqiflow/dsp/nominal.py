@@ -112,12 +112,15 @@ def search_nominal_frequency(
     for most in (_PROBES, _PROBES_OF_A_DEAD_LINE):
         spans = probe_spans(length, fs, most=most)
         pieces = (read(*span) for span in spans)
-        fits = [(fit, _is_stray(fit, piece, fs, voltages)) for piece in pieces
-                if (fit := fit_mains(piece, fs))]  # fmt: skip
+        fits, only_stray = [], True
+        for piece in pieces:
+            if fit := fit_mains(piece, fs):
+                fits.append(fit)
+                only_stray = only_stray and _is_stray(fit, piece, fs, voltages)
+        if fits and only_stray:
+            return None
         if fits:
-            if all(is_stray for _, is_stray in fits):
-                return None
-            votes = [np.sign(fit.frequency_hz - 55) * fit.shares.max() for fit, _ in fits]
+            votes = [np.sign(fit.frequency_hz - 55) * fit.shares.max() for fit in fits]
             return 60.0 if sum(votes) > 0 else 50.0
         if len(spans) < most:
             break

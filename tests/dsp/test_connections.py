@@ -59,5 +59,6 @@ def test_voltage_and_current_swapped():
 def test_clipping_is_told_from_coarse_steps_and_from_a_rectifiers_zeros(per_cycle, levels):
     sine = np.sin(2 * np.pi * np.arange(4 * per_cycle) / (per_cycle + 0.3))
     piece = np.rint(levels * np.array([sine, sine.clip(0), sine.clip(-1, 0.75), 0 * sine]))
+    piece[2, 1] = 1e30
     (warning,) = clipping_warnings(["sine", "half", "cut", "dead"], [piece], per_cycle)
     assert warning.startswith("cut: ")

@@ -3,39 +3,27 @@
 import bisect
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from itertools import pairwise
 
 import numpy as np
 
-from pqiflow.dsp import uneven
-from pqiflow.dsp.interpolation import REACH, interpolate
 from pqiflow.errors import PqiflowError
 from pqiflow.formats.limits import longest_record
 from pqiflow.formats.time_axis.solver import is_ragged
+from pqiflow.formats.time_axis.stretches import (
+    SAME_RATE,
+    even_stretches,
+    read_stretch,
+    uneven_stretches,
+)
 from pqiflow.formats.time_axis.timeline import Timeline, weighted_quantile
 from pqiflow.frames import Floats
 from pqiflow.recording import HIGHEST_RATE_HZ, check_rate, lowest_rate
 
 _RUN_ROWS = 4
-_SAME_RATE = 0.05
 _NEGLIGIBLE_SAMPLES = 1e-3
 _MOST_UPSAMPLING = 32
 _MOST_AVERAGED = 100_000
 _LONGEST_BRIDGE = 8  # times a simulator's longest step
-_UNEVEN_ROWS_AT_ONCE = 1 << 16
-
-
-@dataclass(frozen=True)
-class _Stretch:
-    """Stored rows with no gap among them, and the samples of the grid that they fill."""
-
-    start: int
-    stop: int
-    rows: Floats  # knots
-    places: Floats  # of the knots, in samples of the grid
-    on_grid: bool
-    uneven: bool = False  # its step changes too abruptly to be read as one even series
 
 
 class Grid:
@@ -80,9 +68,9 @@ class Grid:
             )
         in_samples = timeline.scaled(self.stored_hz)
         if variable:
-            self._stretches = _uneven_stretches(in_samples, gaps)
+            self._stretches = uneven_stretches(in_samples, gaps)
         else:
-            self._stretches = _stretches(in_samples, gaps, _rate_changes(steps, in_run))
+            self._stretches = even_stretches(in_samples, gaps, _rate_changes(steps, in_run))
         self._stops = [stretch.stop for stretch in self._stretches]
         last = self._stops[-1] if self._stops and not gaps[-1] else round(span) + 1
         self.length = last // self._averaged
@@ -124,7 +112,7 @@ class Grid:
             if a >= stop:
                 break
             if a < b:
-                parts.append((a - start, b - start, _read_stretch(stored, stretch, shifts, a, b)))
+                parts.append((a - start, b - start, read_stretch(stored, stretch, shifts, a, b)))
         if len(parts) == 1 and parts[0][:2] == (0, stop - start):
             return parts[0][2]
         data = np.full((len(shifts), stop - start), np.nan)
@@ -141,7 +129,7 @@ class Grid:
                 f"The time step varies, up to {steps.max():.3g} s, so the record is resampled at "
                 f"{self.fs:g} Hz. Harmonics above about {0.2 / steps.max():.0f} Hz may read low."
             )
-        elif steps.max() > (1 + _SAME_RATE) * steps.min():
+        elif steps.max() > (1 + SAME_RATE) * steps.min():
             notes.append(
                 f"The sample rate varies from {1 / steps.max():.4g} to {1 / steps.min():.4g} Hz, "
                 f"so the record is resampled at {self.fs:g} Hz. The slower parts lack the higher "
@@ -162,104 +150,17 @@ def _step_around(steps: Floats, in_run: np.ndarray) -> Floats:
 def _rate_changes(steps: Floats, in_run: np.ndarray) -> np.ndarray:
     """Mark the runs whose rate is not that of the run before."""
     runs, changes = np.flatnonzero(in_run), np.zeros(len(steps), dtype=bool)
-    changes[runs[1:]] = abs(np.diff(np.log(steps[runs]))) > _SAME_RATE
+    changes[runs[1:]] = abs(np.diff(np.log(steps[runs]))) > SAME_RATE
     return changes
 
 
 def _choose_rate(steps: Floats, rows: Floats, error_s: float) -> float:
     """Return the usual rate or, if a fair part of the record is much faster, that part's."""
     usual, fast = (weighted_quantile(steps, rows, share) for share in (0.5, 0.05))
-    step = usual if usual < (1 + _SAME_RATE) * fast else fast
+    step = usual if usual < (1 + SAME_RATE) * fast else fast
     step = max(step, float(np.average(steps, weights=rows)) / _MOST_UPSAMPLING)
     # A whole number is right if the stamps cannot tell it from the fitted rate.
     whole = round(1 / step)
     if abs(whole * step - 1) * rows.max() * step <= error_s / 2:
         return float(whole)
     return float(f"{1 / step:.11g}")
-
-
-def _stretches(timeline: Timeline, gaps: np.ndarray, changes: np.ndarray) -> list[_Stretch]:
-    """Cut a timeline, counted in samples of the grid, at its gaps and its changes of rate."""
-    rows, places = timeline.rows, timeline.times
-    tolerance = min(max(0.1, 2.5 * timeline.error), 0.45)
-    after_gap = np.append(True, gaps)
-    firsts = np.flatnonzero(after_gap | np.append(changes, False)).tolist()
-    stretches = []
-    for a, following in zip(firsts, [*firsts[1:], len(rows)], strict=True):
-        # At a change of rate, two stretches share a knot.
-        b = following if following == len(rows) or after_gap[following] else following + 1
-        knots, at = rows[a:b], places[a:b]
-        first, last = math.ceil(knots[0]), math.floor(knots[-1])
-        if first == last and np.any(np.diff(rows[max(a - 1, 0) : b + 1]) > 1):
-            continue  # the end of a slow run
-        start = round(at[0])
-        origin = at[0] if after_gap[a] else start
-        if first <= last and abs(at - origin - (knots - knots[0])).max() < tolerance:
-            ends = np.array([0.0, last - first])
-            stretches.append(
-                _Stretch(start, start + last - first + 1, first + ends, start + ends, True)
-            )
-        elif first < last:
-            start, stop = math.ceil(at[0] - 1e-3), math.floor(at[-1] + 1e-3) + 1
-            bends = abs(np.diff(np.log(np.diff(at) / np.diff(knots)))).max(initial=0)
-            stretches.append(_Stretch(start, stop, knots, at, False, bool(bends > _SAME_RATE)))
-    return stretches
-
-
-def _uneven_stretches(timeline: Timeline, gaps: np.ndarray) -> list[_Stretch]:
-    """Cut a timeline with a variable step, counted in samples of the grid, at its gaps."""
-    stretches = []
-    edges = [0, *(np.flatnonzero(gaps) + 1).tolist(), len(timeline.rows)]
-    for a, b in pairwise(edges):
-        knots, at = timeline.rows[a:b], timeline.times[a:b]
-        start, stop = math.ceil(at[0] - 1e-3), math.floor(at[-1] + 1e-3) + 1
-        if math.ceil(knots[0]) < math.floor(knots[-1]) and start < stop:
-            stretches.append(_Stretch(start, stop, knots, at, on_grid=False, uneven=True))
-    return stretches
-
-
-def _read_uneven(
-    stored: Callable[[int, int], Floats], stretch: _Stretch, shifts: Floats, start: int, stop: int
-) -> Floats:
-    reach = np.array([start + shifts.min() - 2, stop + shifts.max() + 2])
-    lowest, highest = np.interp(reach, stretch.places, stretch.rows)
-    if highest - lowest > _UNEVEN_ROWS_AT_ONCE and stop - start > 16:
-        halves = pairwise((start, (start + stop) // 2, stop))
-        return np.hstack([_read_uneven(stored, stretch, shifts, a, b) for a, b in halves])
-    a = max(math.ceil(stretch.rows[0]), math.floor(lowest) - 2 * uneven.REACH)
-    b = min(math.floor(stretch.rows[-1]), math.ceil(highest) + 2 * uneven.REACH) + 1
-    times, values = np.interp(np.arange(a, b), stretch.rows, stretch.places), stored(a, b)
-    data = np.empty((len(shifts), stop - start))
-    for shift in np.unique(shifts):
-        alike = shifts == shift
-        data[alike] = uneven.resample_uneven(times, values[alike], np.arange(start, stop) + shift)
-    return data
-
-
-def _read_stretch(
-    stored: Callable[[int, int], Floats], stretch: _Stretch, shifts: Floats, start: int, stop: int
-) -> Floats:
-    if stretch.uneven:
-        return _read_uneven(stored, stretch, shifts, start, stop)
-    first, last = math.ceil(stretch.rows[0]), math.floor(stretch.rows[-1])
-    if stretch.on_grid and not shifts.any():
-        return stored(first + start - stretch.start, first + stop - stretch.start)
-
-    def rows_at(places: Floats) -> Floats:
-        if stretch.on_grid:
-            return places + (first - stretch.start)
-        pace = np.ptp(stretch.rows) / np.ptp(stretch.places)
-        beyond = places - places.clip(stretch.places[0], stretch.places[-1])
-        return np.interp(places, stretch.places, stretch.rows) + pace * beyond
-
-    lowest, highest = rows_at(np.array([start + min(shifts.min(), 0), stop + max(shifts.max(), 0)]))
-    a, b = max(first, math.floor(lowest) - REACH), min(last + 1, math.ceil(highest) + REACH + 1)
-    values, data = stored(a, b), np.empty((len(shifts), stop - start))
-    for shift in np.unique(shifts):
-        alike = shifts == shift
-        positions = rows_at(np.arange(start, stop) + shift) - a
-        if stretch.on_grid and shift == 0:
-            data[alike] = values[alike, int(positions[0]) : int(positions[-1]) + 1]
-        else:
-            data[alike] = interpolate(values[alike], positions)
-    return data
