@@ -6,7 +6,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from pqiflow.frames import Complexes, Floats
+from pqiflow.frames import HIGHEST_F0_HZ, LOWEST_F0_HZ, Complexes, Floats
 
 PROBE_S = 0.2
 
@@ -137,8 +137,8 @@ def _is_stray(fit: MainsFit, piece: Floats, fs: float, voltages: int) -> bool:
         return False
     peak_hz, share = strongest_tone([piece[leading]], fs)
     # A current may well be mostly harmonics, but a voltage is not.
-    is_other = 10 <= peak_hz < _SEARCH_HZ[0] or (voltages > 0 and peak_hz > _SEARCH_HZ[-1])
-    return is_other and share > _DOMINANT_SHARE
+    is_other = peak_hz < _SEARCH_HZ[0] or (voltages > 0 and peak_hz > _SEARCH_HZ[-1])
+    return is_other and LOWEST_F0_HZ <= peak_hz <= HIGHEST_F0_HZ and share > _DOMINANT_SHARE
 
 
 def strongest_tone(pieces: Iterable[Floats], fs: float) -> tuple[float, float]:

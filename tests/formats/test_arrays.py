@@ -115,6 +115,16 @@ def test_hdf5_runs_are_records_and_links_are_not_followed(h5):
     np.testing.assert_array_equal(rows(closed(h5, record=3)), 10 * TRUE[:1])
 
 
+@pytest.mark.parametrize(
+    ("stated", "hz", "fs", "f0"),
+    [(16.7, 16.7, 334, 16.7), (400, 401, 8000, 400), (400, 50, 1000, 50)],
+)
+def test_a_stated_frequency_is_used_if_the_signal_bears_it_out(tmp_path, stated, hz, fs, f0):
+    np.savez(tmp_path / "a.npz", i=mains(np.arange(1000) / fs, hz)[3:], fs=fs, f0=stated)
+    recording = load(tmp_path / "a.npz")
+    assert (recording.f0, recording.supply.channels[0], recording.warnings) == (f0, "ia", ())
+
+
 def write_tdms(path, channels):
     """`channels` are (group, name, row of `mains`, rate, start on the clock in µs, offset in s)."""
     nptdms = pytest.importorskip("nptdms")

@@ -23,11 +23,8 @@ _FIRST_TIMES = r"t0|xorg|tstart"
 
 def stated_rate(singles: Mapping[str, Any]) -> float | None:
     """Return the sample rate among named values, such as `fs` or `dt`."""
-    numbers = {
-        plain(key): parse_number(value) if isinstance(value, str) else value
-        for key, value in singles.items()
-    }
-    numbers = {key: value for key, value in numbers.items() if isinstance(value, int | float)}
+    parsed = ((k, parse_number(v) if isinstance(v, str) else v) for k, v in singles.items())
+    numbers = {plain(key): value for key, value in parsed if isinstance(value, int | float)}
     rates = [value for name, value in numbers.items() if _RATE_NAMES.fullmatch(name)]
     rates += [1 / value for name, value in numbers.items() if _STEP_NAMES.fullmatch(name) and value]
     return next((float(rate) for rate in rates if math.isfinite(rate)), None)

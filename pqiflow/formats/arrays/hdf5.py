@@ -35,7 +35,7 @@ class _Dataset(LazyArray):
     def __init__(self, path: Path, node: Any, field: str | None) -> None:
         self._path, self._name, self._field = path, node.name, field
         self._is_vector = node.ndim == 1
-        self.shape = (1, *node.shape) if self._is_vector else node.shape
+        self.shape = (1, len(node)) if self._is_vector else node.shape
 
     def part(self, rows: slice, columns: slice) -> np.ndarray:
         with _h5py().File(self._path, "r") as file:

@@ -65,7 +65,8 @@ class RowParser:
 
     def parse(self, rows: Sequence[Row], first_number: int) -> tuple[Floats, list[int]]:
         """Return values shaped (columns, rows), and the number of each row that was kept."""
-        layout, kept, numbers = self.layout, [], []
+        layout, numbers = self.layout, []
+        kept: list[Row] = []
         self.header_rows = []
         for number, row in enumerate(rows, first_number):
             if self._is_of_a_header(row):

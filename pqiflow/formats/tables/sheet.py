@@ -26,7 +26,12 @@ def sheet_contents(
     facts = header.stated_values([*layout.header, *own_header])
     rate = header.stated_rate(own_header, facts) or header.stated_rate(layout.header, facts)
     contents = table_contents(
-        format_name, layout.columns, store, head, clock=layout.clock, rate_hz=rate and rate.hz
+        format_name,
+        layout.columns,
+        store,
+        head,
+        clock=layout.clock,
+        rate_hz=rate.hz if rate else None,
     )
     if contents.first_stamp_s is None:
         contents.first_stamp_s = header.stated_first_time(facts)

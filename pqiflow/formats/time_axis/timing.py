@@ -19,21 +19,22 @@ def find_grid(
     contents: Contents, fs: float | None, f0: float | None = None
 ) -> tuple[Grid, list[str]]:
     """Return the uniform grid for a file, and notes on how it was found."""
-    timeline = contents.timeline
+    # A header may state a high f0 by mistake, so the rate that it needs is checked later.
+    timeline, lenient_f0 = contents.timeline, f0 and min(f0, 60)
     if fs is not None:
         # A fast oscilloscope's rate is averaged down later.
         is_fast = isinstance(fs, int | float) and HIGHEST_RATE_HZ < fs < 1e11
-        fs = float(fs) if is_fast else check_rate(fs, f0)
+        fs = float(fs) if is_fast else check_rate(fs, lenient_f0)
         # A simulator's stamps always rule. The given rate is then the one to resample at.
         if not (timeline and timeline.exact and contents.time_units_s):
-            return _grid_at_given_rate(contents, fs, f0)
+            return _grid_at_given_rate(contents, fs, lenient_f0)
     if timeline is None or not contents.time_units_s:
         advice = " If the samples are evenly spaced, give their rate with --fs."
         raise PqiflowError(contents.no_timeline + advice * contents.rate_would_serve)
     grids, failures = {}, []
     for unit_s in contents.time_units_s:
         try:
-            grids[unit_s] = Grid(timeline.scaled(unit_s), fs, f0)
+            grids[unit_s] = Grid(timeline.scaled(unit_s), fs, lenient_f0)
         except PqiflowError as error:
             failures.append(error)
     likeliest = contents.time_units_s[0]
