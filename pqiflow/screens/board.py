@@ -17,6 +17,7 @@ from pqiflow.screens.plots.harmonics import Harmonics
 from pqiflow.screens.plots.magnitudes import Magnitudes
 from pqiflow.screens.plots.phasors import Phasors
 from pqiflow.screens.plots.spectrum import Spectrum
+from pqiflow.screens.plots.stages import Stages, StageSpectra, StageWaveforms
 from pqiflow.screens.plots.tracks import Tracks
 from pqiflow.screens.plots.trends import Trends
 from pqiflow.screens.plots.waveform import Waveform
@@ -30,6 +31,9 @@ PLOTS: dict[str, type[Plot]] = {
     "phasors": Phasors,
     "harmonics": Harmonics,
     "magnitudes": Magnitudes,
+    "stages": Stages,
+    "stage-waveforms": StageWaveforms,
+    "stage-spectra": StageSpectra,
 }
 
 # They are joined into one module.
@@ -78,7 +82,7 @@ class Board:
         for name, place in self.places.items():
             if name in (only or self.places):
                 plot = self.plots[name] = PLOTS[name](self.canvas)
-                place.children = plot.figures or [Spacer()]
+                place.children = plot.layout() or [Spacer()]
                 place.tags = [
                     {"plot": name, "board": self._suffix} | self.canvas.facts() | plot.parts
                 ]
@@ -95,6 +99,7 @@ class Board:
             "legend": fragments.legend(self.canvas),
             "phases": fragments.phase_legend(self.canvas),
             "picker": fragments.picker(self.canvas),
+            "channels": fragments.channel_choice(self.canvas, self._screen.channel),
             "feeds": fragments.feed_choice(self.canvas),
         }
 

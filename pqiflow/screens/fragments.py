@@ -114,9 +114,14 @@ def feed_choice(canvas: Canvas) -> str:
     return _render("feed_choice", names=names, chosen=canvas.feed.supply.name)
 
 
+def channel_choice(canvas: Canvas, chosen: str) -> str:
+    """Return a menu of the channels, for a scope."""
+    return _render("channel_choice", names=canvas.feed.supply.channels, chosen=chosen)
+
+
 def readouts(feed: Feed, instant_s: float) -> str:
     """Return the main indices at an instant."""
-    row = feed.indices.row_at(instant_s) if feed.indices else {}
+    row = feed.row_at(instant_s)
     tiles = []
     for pick in picks.readouts(feed.columns, feed.supply.wiring):
         index, columns = picks.index_of(pick), picks.columns_of(pick, feed.columns)

@@ -11,7 +11,9 @@ from pqiflow.recording import BaseRecording, StatusChanges
 from pqiflow.screens.feed import Feed, two_streams
 from pqiflow.screens.kept_samples import KeptSamples
 from pqiflow.screens.series import Series
+from pqiflow.screens.stages import Staged, Stages
 from pqiflow.sinks._events import Event
+from pqiflow.sinks._rows import can_be_repeated
 from pqiflow.sinks._upstream import running_events
 
 
@@ -20,8 +22,9 @@ class History:
 
     def __init__(self, sink: Stream) -> None:
         self.ended = ""  # once the stream is over: "ended" or "failed"
+        self.stages = Stages()
         self._sink = sink
-        self._other_span_s: tuple[float, float] | None = None  # of components and events
+        self._other_span_s: tuple[float, float] | None = None  # of components, events and stages
         self._feeds: dict[str, Feed] = {}
         self._recordings: dict[str, BaseRecording] = {}  # by the name of the supply
         self._status: dict[str, StatusChanges] = {}
@@ -95,6 +98,13 @@ class History:
             while each.unclaimed and (samples := self.samples(each)):
                 samples.claim(each.unclaimed.popleft())
 
+    def add_stage(self, wire: int, frame: Staged) -> None:
+        """Remember a frame as the latest on one wire of a scope."""
+        if len(time := frame.time):
+            self.stages.add(wire, frame)
+            self._feed_of(frame.supply)
+            self._widen(time[0], time[-1])
+
     def add_recording(self, recording: BaseRecording) -> None:
         """Note that the samples of a supply can be read again, by `complete`."""
         feed = self._feed_of(recording.supply)
@@ -137,7 +147,8 @@ class History:
         if supply.name not in self._feeds:
             labels = [node for node in upstream_nodes(self._sink) if node.type_name == "label"]
             rank = {node.text or node.name: at for at, node in enumerate(labels)}
-            feeds = self._feeds | {supply.name: Feed(supply)}
+            feed = Feed(supply, is_endless=not can_be_repeated(self._sink))
+            feeds = self._feeds | {supply.name: feed}
             self._feeds = dict(sorted(feeds.items(), key=lambda item: rank.get(item[0], -1)))
         return self._feeds[supply.name]
 

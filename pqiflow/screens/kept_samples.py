@@ -26,6 +26,14 @@ _FILE_BYTES = 16 * 2**20
 _EVENTS_OF_A_KIND = 2000
 
 
+def spans_around(event: Event, f0: float) -> list[tuple[float, float]]:
+    """Return the intervals that are kept of an event: all of it, or its two ends."""
+    start_s, stop_s = event.start - MARGIN_CYCLES / f0, event.end + MARGIN_CYCLES / f0
+    if (event.end - event.start) * f0 <= WHOLE_CYCLES:
+        return [(start_s, stop_s)]
+    return [(start_s, event.start + END_CYCLES / f0), (event.end - END_CYCLES / f0, stop_s)]
+
+
 class Clips(NamedTuple):
     """Runs of samples, joined end to end."""
 
@@ -101,11 +109,11 @@ class KeptSamples:
         """Return the kept samples of an interval, or those nearest its middle if there are many."""
         fs = self.supply.fs
         start, stop = math.floor(start_s * fs), math.ceil(stop_s * fs) + 1
-        first, last = start // self._size, (stop - 1) // self._size
+        wanted = self._range(start_s, stop_s)
         with self._lock:
-            pages = [page for page in self._pages if first <= page <= last]
+            pages = [page for page in self._pages if page in wanted]
             if len(pages) * self._page_bytes > most_bytes:
-                pages.sort(key=lambda page: abs(2 * page - first - last))
+                pages.sort(key=lambda page: abs(2 * page - wanted.start - wanted.stop))
                 del pages[max(int(most_bytes // self._page_bytes), END_CYCLES // _PAGE_CYCLES) :]
             return self._clips(pages, start, stop)
 
@@ -125,18 +133,12 @@ class KeptSamples:
         return [page for page in {*chosen.users, *seen[-3:]} if page in seen]
 
     def _pages_of(self, event: Event) -> set[int]:
-        if (event.end - event.start) * self.supply.f0 > WHOLE_CYCLES:
-            opening = self._pages_around(event.start, MARGIN_CYCLES, END_CYCLES)
-            return {*opening, *self._pages_around(event.end, END_CYCLES, MARGIN_CYCLES)}
-        cycles = (event.end - event.start) * self.supply.f0
-        return {*self._pages_around(event.start, MARGIN_CYCLES, cycles + MARGIN_CYCLES)}
+        return {page for span in spans_around(event, self.supply.f0) for page in self._range(*span)}
 
-    def _pages_around(self, time_s: float, cycles_before: float, cycles_after: float) -> range:
-        first, last = (
-            math.floor((time_s + cycles / self.supply.f0) * self.supply.fs / self._size)
-            for cycles in (-cycles_before, cycles_after)
-        )
-        return range(first, last + 1)
+    def _range(self, start_s: float, stop_s: float) -> range:
+        """Return the numbers of the pages that hold an interval."""
+        start, stop = math.floor(start_s * self.supply.fs), math.ceil(stop_s * self.supply.fs)
+        return range(start // self._size, stop // self._size + 1)
 
     def _forget(self, running_starts_s: Iterable[float]) -> None:
         """Drop the pages that nothing needs. It is done now and then, as it visits every page."""
@@ -144,8 +146,9 @@ class KeptSamples:
         if now < self._swept_at + self._latest_pages // 8:
             return
         self._swept_at, oldest = now, now - self._latest_pages
+        cycle_s = 1 / self.supply.f0
         for start_s in running_starts_s:
-            pages = self._pages_around(start_s, MARGIN_CYCLES, END_CYCLES)
+            pages = self._range(start_s - MARGIN_CYCLES * cycle_s, start_s + END_CYCLES * cycle_s)
             self._awaited |= dict.fromkeys(pages, now)
         # An event that has just ended may still be on its way here.
         self._awaited = {page: seen for page, seen in self._awaited.items() if seen >= oldest}

@@ -2,6 +2,7 @@
 
 import json
 import time
+from dataclasses import replace
 from typing import Any
 
 from bokeh.core import properties
@@ -94,6 +95,7 @@ class LivePage:
             feed = next((each for each in feeds if each.supply.name == request["feed"]), feeds[0])
             html |= self._arrange(feed, request["picks"])
             view = self._view(request, ended=bool(ended))
+            view = replace(view, channel=str(request["channel"] or self._screen.channel))
             html |= self._draw(feed, view)
             reply["window"] = [view.start_s, view.stop_s, view.instant_s]
         self._link.reply = json.dumps(reply | {"html": html})

@@ -18,4 +18,5 @@ class Screen:
     span_s: float = 10.0  # of the time axis, while live
     dark: bool = False
     nominal_v: float | None = None
+    channel: str = ""  # that a scope shows at first
     extras: dict[str, Any] = field(default_factory=dict)  # for the template

@@ -24,13 +24,14 @@ class Excerpt:
 class Series:
     """Named columns over time, which one thread appends to and any may read.
 
-    Each level holds `capacity` rows, and reaches four times as far back as the one before.
+    The first level holds `capacity` rows. The others hold `thinned_capacity` if it is given, and
+    each is four times as coarse as the one before.
     """
 
-    def __init__(self, names: Sequence[str], *, capacity: int) -> None:
+    def __init__(self, names: Sequence[str], *, capacity: int, thinned_capacity: int = 0) -> None:
         self.names = tuple(names)
         self.first_s = self.last_s = np.nan
-        self._capacity = capacity
+        self._thinned_capacity = thinned_capacity or capacity
         self._levels = [_Level(len(self.names), capacity)]
         self._lock = threading.Lock()
 
@@ -48,7 +49,7 @@ class Series:
             depth = 0
             while len(time):
                 if depth == len(self._levels):
-                    self._levels.append(_Level(len(self.names), self._capacity))
+                    self._levels.append(_Level(len(self.names), self._thinned_capacity))
                 time, rows = self._levels[depth].add(time, rows)
                 depth += 1
 

@@ -12,6 +12,8 @@ from pqiflow.screens.board import STILL_POINTS, Board, dress, palette_of, time_a
 from pqiflow.screens.plots.base import View
 from pqiflow.screens.screen import Screen
 
+_SHARED = ("trends", "stage")
+
 
 def still_html(screen: Screen) -> str:
     """Return the whole run as one page that needs no server and no network."""
@@ -22,13 +24,15 @@ def still_html(screen: Screen) -> str:
     axis = time_axis(first_s, last_s, bounds=(first_s, last_s))
     boards = []
     for number, feed in enumerate(history.feeds):
-        # The trends hold every feed, so they are drawn once.
-        names = tuple(name for name in screen.plots if not (number and name == "trends"))
+        # The trends hold every feed, and a scope every wire, so they are drawn once.
+        names = tuple(name for name in screen.plots if not (number and name.startswith(_SHARED)))
         board = Board(document, replace(screen, plots=names), axis, live=False, suffix=str(number))
         with document.models.freeze():
             board.arrange(feed, screen.picks)
         middle_s = (max(first_s, feed.spectra.kept_from_s) + last_s) / 2
-        html = board.draw(View(first_s, last_s, middle_s, STILL_POINTS, is_final=True))
+        html = board.draw(
+            View(first_s, last_s, middle_s, STILL_POINTS, is_final=True, channel=screen.channel)
+        )
         html |= board.fixed_text() | board.event_text()
         for name, plot in board.plots.items():
             if plot.is_blank:

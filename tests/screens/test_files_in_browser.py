@@ -76,12 +76,14 @@ def test_an_hour_is_small_and_keeps_a_single_rows_peak(tmp_path, visit):
     Report(stream, path=path)
     time = np.arange(720_000) / 200
     u_rms = np.where(time == 1234.565, 77.0, 230.0)
-    stream.emit(pqiflow.Table(supply, "indices", {"time": time, "u_rms": u_rms}))
+    stream.emit(event_table(supply, [(1234.56, 1234.57, "dip", "u", 77.0)]))
+    for rows in np.split(np.arange(len(time)), 100):
+        stream.emit(pqiflow.Table(supply, "indices", {"time": time[rows], "u_rms": u_rms[rows]}))
     steps = [(start, start, "step", "u", 1.0) for start in np.arange(0, 3600, 0.25)]
-    stream.emit(event_table(supply, [(1234.56, 1234.57, "dip", "u", 77.0), *steps]))
+    stream.emit(event_table(supply, steps))
     pqiflow.flush(stream)
 
-    assert path.stat().st_size < 3e6
+    assert path.stat().st_size < 3.5e6
     tab = visit(path.as_uri())
     assert "2024-01-01 23:50:34.560" in tab.page.inner_text(".events tr:has-text('dip')")
     assert "13401 more are not listed" in tab.page.inner_text(".events")
@@ -89,6 +91,15 @@ def test_an_hour_is_small_and_keeps_a_single_rows_peak(tmp_path, visit):
     assert list(rows) == ["start", "end", "u_rms_min", "u_rms_max"]
     (low,) = rows[rows.u_rms_min < 230].itertuples()
     assert low.start <= 1234.565 <= low.end and (low.u_rms_min, low.u_rms_max) == (77, 230)
+
+    # Around the event, every row is still there.
+    tab.page.click(".events tr:has-text('dip')")
+    rows = pd.read_csv(tab.download())
+    np.testing.assert_allclose(np.diff(rows.time), 0.005, atol=1e-6)
+    assert list(rows.time[rows.u_rms == 77]) == [1234.565]
+    assert not tab.page.is_visible(".thinned")
+    tab.page.dblclick("#trends .place")
+    assert tab.page.is_visible(".thinned")
 
 
 def test_a_plot_is_served_on_its_own(visit):

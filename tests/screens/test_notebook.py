@@ -34,6 +34,7 @@ def run_notebook(tmp_path_factory):
 def test_the_example_runs_and_its_plots_outlive_the_kernel(run_notebook, tmp_path, request):
     pages, shown = run_notebook
     assert len(pages) == 4 and all(page.startswith("<iframe srcdoc=") for page in pages)
+    assert [len(page) > 1e6 for page in pages] == [True, False, False, False]  # Bokeh comes once
     assert sum(page.startswith('<iframe src="http://127.0.0.1:') for page in shown) == 1
 
     saved = tmp_path / "cells.html"
@@ -42,4 +43,4 @@ def test_the_example_runs_and_its_plots_outlive_the_kernel(run_notebook, tmp_pat
     for frame in page.main_frame.child_frames:
         frame.wait_for_selector("body[data-ready] canvas", state="attached")
     headings = [frame.inner_text("h2") for frame in page.main_frame.child_frames]
-    assert sorted(headings) == ["Event magnitude and duration", "Spectrum", "Trends", "Trends"]
+    assert sorted(headings) == ["Event magnitude and duration", "Trends", "Trends", "Waveform"]

@@ -4,7 +4,8 @@ const NEAR_PX = 6 // a click this near to an event's mark chooses it
 
 const element = (id) => document.getElementById(id)
 const places = () => Bokeh.documents[0].roots().filter(({children}) => children)
-const figures = () => places().flatMap(({children}) => children).filter((each) => each.renderers)
+const leaves = (model) => model.children?.flatMap(leaves) ?? [model]
+const figures = () => places().flatMap(leaves).filter((each) => each.renderers)
 const cardOf = ({plot, board}) => document.querySelector(`.card.${plot}[data-board="${board}"]`)
 
 // Return the plots of each board by name. A plot is the facts and parts that board.py gave it.
@@ -34,6 +35,7 @@ export default function start({axis, link, most_picks}) {
       if (!look.zoomed && link) look.cursors = []
       const {event, zoomed} = look
       if (event && (!zoomed || event.end < zoomed[0] || event.start > zoomed[1])) look.event = null
+      for (const {trends} of boards()) if (trends) drawTrends(trends, axis)
       for (const figure of figures().filter(({x_range}) => x_range === axis)) {
         fitHeight(figure)
         fadeMarks(figure, axis)

@@ -4,7 +4,7 @@ const REST_MS = 100
 const PATIENCE_MS = 5000
 
 function followServer(axis, link, mostPicks, afterFrame) {
-  const request = {serial: 0, picks: null, feed: null, inject: [], goodbye: false}
+  const request = {serial: 0, picks: null, feed: null, channel: null, inject: [], goodbye: false}
   const pressedSpan = () => document.querySelector("[data-span][aria-pressed=true]")
   let latest = null // the server's last [start, end, instant]
   let placed = [axis.start, axis.end] // where this script, and not the user, left the axis
@@ -73,6 +73,7 @@ function followServer(axis, link, mostPicks, afterFrame) {
     if (target.dataset.span || target.dataset.inject) hold(null)
   })
   element("feeds")?.addEventListener("change", ({target}) => (request.feed = target.value))
+  element("channels")?.addEventListener("change", ({target}) => (request.channel = target.value))
   element("picker")?.addEventListener("change", ({target}) => {
     const ticked = () => [...element("picker").querySelectorAll(":checked")]
     if (ticked().length > mostPicks) target.checked = false

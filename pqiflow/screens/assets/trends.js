@@ -1,5 +1,33 @@
 // Scaling the plots over time, and saving the trends.
 
+// The thinned rows of each source that is showing a close-up in their place.
+const setAside = new WeakMap()
+
+// Show the whole rows around an event while the view lies inside them, and say if rows are thinned.
+function drawTrends(plot, axis) {
+  const {rows, close_ups} = plot
+  if (!rows) return
+  if (setAside.get(rows)?.shown !== rows.data) setAside.delete(rows) // the server has sent new ones
+  const thinned = setAside.get(rows)?.thinned ?? rows.data
+  const {time} = close_ups.data
+  const slack = (axis.end - axis.start) / 50
+  let [first, shown] = [0, thinned]
+  for (const count of close_ups.tags) {
+    if (time[first] <= axis.start + slack && axis.end - slack <= time[first + count - 1]) {
+      const columns = Object.entries(close_ups.data)
+      shown = Object.fromEntries(columns.map(([name, all]) => [name, all.slice(first, first + count)]))
+      break
+    }
+    first += count
+  }
+  if (shown !== rows.data) rows.setv({data: shown}, {sync: false})
+  if (shown === thinned) setAside.delete(rows)
+  else setAside.set(rows, {thinned, shown: rows.data})
+  cardOf(plot).querySelector(".thinned").hidden = !isThinned(rows)
+}
+
+const isThinned = (source) => source.tags[0]?.thinned && !setAside.has(source)
+
 // Scale a figure to the values in view, in round steps, so that it does not twitch.
 function fitHeight(figure) {
   const axis = figure.x_range
@@ -42,10 +70,11 @@ function fadeMarks(figure, axis) {
 
 // Thinned trends hold each interval's extremes, which are written as such and not as rows.
 function shownAsCsv(sources, axis) {
-  const thinned = sources.some((source) => source.tags[0]?.thinned)
+  const thinned = sources.some(isThinned)
   const rows = []
-  for (const {data, tags} of sources) {
-    const step = tags[0]?.thinned ? 2 : 1
+  for (const source of sources) {
+    const {data, tags} = source
+    const step = isThinned(source) ? 2 : 1
     for (let first = 0; first < data.time.length; first += step) {
       const last = first + step - 1
       if (data.time[last] < axis.start || data.time[first] > axis.end) continue

@@ -9,6 +9,7 @@ from bokeh.models import (
     ColumnDataSource,
     CustomJSTicker,
     CustomJSTickFormatter,
+    LayoutDOM,
     PanTool,
     PlainText,
     Range1d,
@@ -116,6 +117,7 @@ class View:
     points: int  # the most that a line may have
     is_zoomed: bool = False  # the user has chosen the interval
     is_final: bool = False  # no server will draw again
+    channel: str = ""  # that a scope shows
 
 
 class Plot:
@@ -137,6 +139,10 @@ class Plot:
     def draw(self, view: View) -> str | None:
         """Fill the figures. Return a caption in plain text, or None if the browser writes it."""
         raise NotImplementedError
+
+    def layout(self) -> list[LayoutDOM]:
+        """Return what stands in the plot's place, from the top down."""
+        return list(self.figures)
 
     def add_figure(self, heading: str = "", *, zooms: bool = True, **options: Any) -> figure:
         """Add an empty figure that fills its place."""

@@ -7,6 +7,7 @@ from bokeh.plotting import figure
 from pqiflow.indices.catalogue import describe
 from pqiflow.screens import picks
 from pqiflow.screens.feed import INTERVALS, TRUTH, Feed
+from pqiflow.screens.kept_samples import WHOLE_CYCLES
 from pqiflow.screens.plots.base import Plot, View, empty_source
 from pqiflow.sinks._events import Event
 
@@ -27,6 +28,7 @@ class Trends(Plot):
         self._sources = [(feed, self._source(feed, with_truth=feed is feeds[0])) for feed in feeds]
         self._marks = empty_source("start", "end", "colour", name="event marks")
         self._marked: list[Event] = []
+        self._close_ups = empty_source("time", name="close-ups")
         self._doubts = empty_source("start", "end", name="doubts")
         self._intervals: dict[str, ColumnDataSource] = {}  # by the name of their table
         for pick in self.canvas.picks:
@@ -42,28 +44,39 @@ class Trends(Plot):
                 self._add_lines(panel, source, picks.drawn_columns(pick, feed.columns), number)
             self._add_intervals(panel, pick)
         self.label_only_the_last_axis()
-        self.parts = {"figures": self.figures, "marks": self._marks}
+        self.parts = {"figures": self.figures, "marks": self._marks, "close_ups": self._close_ups}
+        self.parts["rows"] = next(
+            (s for feed, s in self._sources if feed is self.canvas.feed), None
+        )
 
     def draw(self, view: View) -> str:
-        thinned = False
         for feed, source in self._sources:
             assert feed.indices is not None
             names = [name for name in source.data if name != "time"]
             rows = feed.indices.excerpt(view.start_s, view.stop_s, names, limit=view.points)
             source.data = {"time": rows.time, **rows.columns}
             source.tags = [{"supply": feed.supply.name, "thinned": rows.thinned}]
-            thinned |= rows.thinned
+            if feed is self.canvas.feed:
+                self._send_close_ups(view, names if rows.thinned else [])
         for table, source in self._intervals.items():
             names = [name for name in source.data if name != "time"]
             series = self.canvas.feed.intervals[table]
             rows = series.excerpt(view.start_s, view.stop_s, names, limit=view.points)
             source.data = {"time": rows.time, **rows.columns}
         self._draw_marks(view)
-        notes = ["lowest and highest values" if thinned else "", self._draw_doubts(view)]
         self.is_blank = not self._sources
-        if self.is_blank:
-            return "no indices"
-        return " · ".join(filter(None, notes))
+        return "no indices" if self.is_blank else self._draw_doubts(view)
+
+    def _send_close_ups(self, view: View, names: list[str]) -> None:
+        """Send the whole rows around events, which the browser shows in place of thinned ones."""
+        is_near = (view.stop_s - view.start_s) * self.canvas.feed.supply.f0 < 2 * WHOLE_CYCLES
+        found = self.canvas.feed.close_ups.between(view.start_s, view.stop_s)
+        found = found if names and (view.is_final or is_near) else []
+        self._close_ups.data = {
+            "time": np.concatenate([[], *(rows.time for rows in found)]),
+            **{n: np.concatenate([rows.columns[n] for rows in found]) for n in names if found},
+        }
+        self._close_ups.tags = [len(rows.time) for rows in found]
 
     def _source(self, feed: Feed, *, with_truth: bool) -> ColumnDataSource:
         assert feed.indices is not None

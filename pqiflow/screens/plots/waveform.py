@@ -87,13 +87,11 @@ class Waveform(Plot):
     def _resting_view(self, samples: KeptSamples, clips: Clips) -> tuple[tuple[float, float], str]:
         if clips.data.shape[1] == samples.stop - samples.start:
             return (samples.first_s, max(samples.last_s, samples.first_s + SHORTEST_VIEW_S)), ""
-        cycle_s = 1 / samples.supply.f0
+        f0 = samples.supply.f0
         event = max(samples.claimed_events(), key=lambda event: event.gravity, default=None)
         if event is None:
-            return (samples.last_s - 10 * cycle_s, samples.last_s), "the last cycles"
-        cycles = (event.end - event.start) / cycle_s + kept_samples.MARGIN_CYCLES
-        cycles = cycles if cycles <= kept_samples.WHOLE_CYCLES else kept_samples.END_CYCLES
-        span_s = event.start - kept_samples.MARGIN_CYCLES * cycle_s, event.start + cycles * cycle_s
+            return (samples.last_s - 10 / f0, samples.last_s), "the last cycles"
+        span_s = kept_samples.spans_around(event, f0)[0]
         return span_s, f"around the {event.kind} at {self.canvas.instant(event.start)}"
 
     def _add_marks(self) -> dict[str, ColumnDataSource]:

@@ -1,11 +1,14 @@
 """The `spectrum_plot` sink."""
 
-from pqiflow.frames import Table
-from pqiflow.screens.sinks._base import PlotSink
+from pqiflow.frames import Samples, Table
+from pqiflow.screens.sinks._scopes import ScopeSink
+from pqiflow.screens.stages import STAGE_FRAMES
 
 
-class SpectrumPlot(PlotSink, name="spectrum_plot"):
-    """Plot the harmonics and interharmonics of one instant over frequency."""
+class SpectrumPlot(ScopeSink, name="spectrum_plot"):
+    """Plot the components of one instant, or the spectra of a stage of the method."""
 
-    takes = (Table,)
+    takes = (Table, Samples, *STAGE_FRAMES)
+    usual = (Table,)
     plot = "spectrum"
+    stage_plot = "stage-spectra"
