@@ -32,9 +32,8 @@ _UNPACK_IT = "Unpack it first."
 
 def read_gzip(path: Path, hints: Hints) -> list[Record]:
     """Read a compressed file. The other files of its recording may be compressed or not."""
-    alike = (
-        p for p in sorted(path.parent.iterdir()) if p.name[:1].lower() == path.name[:1].lower()
-    )
+    stem = without_gz(path).stem.rstrip("_0123456789").casefold()  # PSCAD numbers its files
+    alike = (p for p in sorted(path.parent.iterdir()) if p.name.casefold().startswith(stem))
     groups = group_companions(dict.fromkeys([path, *filter(Path.is_file, alike)]), Path.is_file)
     folder = _Folder(files := tuple(groups[0]), hints)
     for file in files:
@@ -65,7 +64,8 @@ def _recordings(names: set[PurePosixPath]) -> list[list[PurePosixPath]]:
     """Group the files that are recordings, and leave out the notes and pictures beside them."""
     # macOS adds a hidden file beside each real one.
     visible = sorted(name for name in names if name.name[:1] not in ("", "."))
-    groups = group_companions(visible, names.__contains__)
+    in_any_case = {str(name).casefold() for name in names}
+    groups = group_companions(visible, lambda name: str(name).casefold() in in_any_case)
     known = known_suffixes()
     for suffixes in (known - {".txt", ".dat", ".inf"}, known):
         if found := [g for g in groups if without_gz(g[0]).suffix.lower() in suffixes]:
@@ -137,9 +137,6 @@ class _Folder:
             contents = record.open()
             return replace(
                 contents,
-                format=f"{contents.format}, in an archive"
-                if self._hints.archive_depth == 1
-                else contents.format,
                 store=_Loaded(contents),
                 columns=(),
                 read_status=partial(dict, contents.read_status()),

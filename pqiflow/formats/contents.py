@@ -14,6 +14,8 @@ from pqiflow.frames import Floats
 
 BLOCK_ROWS = 1 << 16
 
+_READ_BYTES = 1 << 20
+
 # For each status channel: the rows at which it takes a state, from row 0 on, and those states.
 StatusChanges = dict[str, tuple[np.ndarray, np.ndarray]]
 
@@ -122,6 +124,17 @@ def read_bytes(path: Path, offset: int, size: int) -> bytes:
     if len(data) != size:
         raise PqiflowError("It became shorter while it was being read.")
     return data
+
+
+def read_rows(
+    path: Path, offset: int, row: np.dtype, start: int, stop: int
+) -> Iterator[tuple[slice, np.ndarray]]:
+    """Yield binary rows a piece at a time, each piece with its place counted from `start`."""
+    step = max(1, _READ_BYTES // row.itemsize)
+    for at in range(start, stop, step):
+        count = min(step, stop - at)
+        raw = read_bytes(path, offset + at * row.itemsize, count * row.itemsize)
+        yield slice(at - start, at - start + count), np.frombuffer(raw, row)
 
 
 def cut_short(found: int, declared: int) -> str:

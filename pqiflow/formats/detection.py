@@ -1,7 +1,6 @@
 """Which reader takes a file: by its name, by its first bytes, or as a plug-in."""
 
 import importlib
-import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -169,11 +168,11 @@ def _find_format(path: Path, head: bytes) -> _Format | None:
             raise PqiflowError(f"{advice} {_list_formats()}")
     if head[257:262] == b"ustar":
         raise PqiflowError("It is a tar archive: unpack it first.")
-    if re.match(rb"Title:.*\nPlotname:", head.replace(b"\0", b"").lstrip(b"\xff\xfe"), re.DOTALL):
+    text = head.replace(b"\0", b"").lstrip(b"\xff\xfe")  # it may be UTF-16
+    if text.startswith(b"Title:") and (by_name is _SPICE or b"\nPlotname:" in text):
         return _SPICE
-    # Programs give text the names of workbooks, and of raw data.
-    is_text = by_name is _WORKBOOK or (by_name is _SPICE and b"T" not in head[:3])
-    return _TEXT if is_text else by_name
+    # Programs also give these names to plain text.
+    return _TEXT if by_name in (_WORKBOOK, _SPICE) else by_name
 
 
 def _kind_of_zip(head: bytes) -> _Format:

@@ -50,6 +50,12 @@ def test_comtrade_with_only_its_data_packed_keeps_its_status_and_names_its_files
         assert opened._status_changes()["trip 0"][0].tolist() == [0, 0.01]
 
 
+def test_comtrade_in_a_zip_is_paired_in_any_letter_case(tmp_path):
+    cfg = write_comtrade(tmp_path / "a.cfg", np.rint(TRUE / 0.02))
+    members = {"Fault.cfg": cfg.read_bytes(), "FAULT.DAT": cfg.with_suffix(".dat").read_bytes()}
+    assert load(zipped(tmp_path / "a.zip", members | {"fault.inf": "[Public]"})).length == 200
+
+
 def test_recordings_in_a_zip_and_runs_in_a_packed_file_are_records(tmp_path):
     doubled = frame(2 * TRUE, 4000).to_csv(index=False)
     path = zipped(tmp_path / "a.zip", {"b/x.csv": doubled, "a/x.csv.gz": gzip.compress(CSV)})

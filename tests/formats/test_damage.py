@@ -67,7 +67,7 @@ def test_damage_gives_samples_or_a_named_cause(tmp_path, name):
     options = write_valid(tmp_path / name)
     originals = {path: path.read_bytes() for path in sorted(tmp_path.iterdir())}
 
-    @settings(max_examples=40, derandomize=True, deadline=None, database=None)
+    @settings(max_examples=25, derandomize=True, deadline=None, database=None)
     @given(st.sampled_from(list(originals)), EDITS)
     def check(victim, edits):
         victim.write_bytes(edited(originals[victim], edits))

@@ -9,7 +9,7 @@ from pqiflow.channels import Channel
 from pqiflow.errors import PqiflowError
 from pqiflow.formats.comtrade.config import Config
 from pqiflow.formats.comtrade.missing import LONGEST_SIGNAL_RUN, MissingMarks
-from pqiflow.formats.contents import StatusChanges, Store, read_bytes
+from pqiflow.formats.contents import StatusChanges, Store, read_rows
 from pqiflow.formats.tables.layout import Layout, is_value
 from pqiflow.formats.tables.rows import RowParser, split_cells
 from pqiflow.formats.tables.text import TextFile
@@ -20,7 +20,7 @@ NUMBER, STAMP, FIRST_ANALOG = 0, 1, 2  # columns of the stores; the status chann
 
 _VALUE_TYPES = {"BINARY": "<i2", "BINARY32": "<i4", "FLOAT32": "<f4"}
 _BLANK_STAMP = 0xFFFFFFFF
-_READ_BYTES = 1 << 20
+_STATES_AT_ONCE = 1 << 20
 _MISSING_FLOAT = 3.4e38
 
 
@@ -40,13 +40,9 @@ class BinaryRecords(Store):
         self.count, self.spare_bytes = divmod(size, self._record.itemsize)
 
     def read(self, columns: Sequence[int], start: int, stop: int) -> Floats:
-        data, size = np.empty((len(columns), stop - start)), self._record.itemsize
-        step = max(1, _READ_BYTES // size)
-        for at in range(start, stop, step):
-            count = min(step, stop - at)
-            raw = read_bytes(self._path, self._start + at * size, count * size)
-            records = np.frombuffer(raw, self._record)
-            for row, column in zip(data[:, at - start : at - start + count], columns, strict=True):
+        data = np.empty((len(columns), stop - start))
+        for place, records in read_rows(self._path, self._start, self._record, start, stop):
+            for row, column in zip(data[:, place], columns, strict=True):
                 if column < FIRST_ANALOG:
                     row[:] = records["counters"][:, column]
                     row[row == _BLANK_STAMP] = np.nan
@@ -127,7 +123,7 @@ class ScaledRecords(Store):
 def status_changes(records: Store, count: int, config: Config) -> StatusChanges:
     """Return where the status channels change, in the first `count` records."""
     names, first = config.status_names, FIRST_ANALOG + len(config.analogs)
-    columns, size = range(first, first + len(names)), 1 + _READ_BYTES // len(names)
+    columns, size = range(first, first + len(names)), 1 + _STATES_AT_ONCE // len(names)
     initial = records.read(columns, 0, 1)[:, 0] > 0
     rows: list[list[int]] = [[0] for _ in names]
     for start in range(0, count - 1, size):

@@ -26,7 +26,8 @@ def add_pauses(
     Stamps that do not keep the stated pace between their jumps are ignored.
     """
     jumps: dict[int, float] = {}  # the row before each, and the seconds that it adds
-    first, latest, stamped_s, stated_s = 0, np.empty(0), 0.0, 0.0
+    latest: Floats = np.empty(0)
+    first, stamped_s, stated_s = 0, 0.0, 0.0
     for block in stamp_blocks:
         stamps = np.append(latest, block)
         rows = first + np.arange(len(stamps))

@@ -26,7 +26,9 @@ _NUMBER_TYPES = {
     40: "<f4",
     41: "<f8",
 }
-_TYPES = {code: np.dtype(name) for code, name in _NUMBER_TYPES.items()} | {
+_TYPES: dict[int, np.dtype[Any]] = {
+    code: np.dtype(name) for code, name in _NUMBER_TYPES.items()
+} | {
     1: np.dtype("u1"),
     2: np.dtype("<u2"),
     _BOOLEAN: np.dtype("<u4"),

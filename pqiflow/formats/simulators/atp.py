@@ -39,7 +39,7 @@ def read_pl4(path: Path, encoding: str | None = None) -> Contents:
         store.count -= 1
     return Contents(
         format="ATP results",
-        channels=[_channel(*variable, encoding or "latin-1") for variable in described],
+        channels=[_channel(kind, nodes) for kind, *nodes in described],
         store=store,
         columns=range(1, variables + 1),
         timeline=_timeline(store, solver_step_s),
@@ -55,9 +55,8 @@ def _other_layout() -> PqiflowError:
     )
 
 
-def _channel(kind: bytes, first_node: bytes, second_node: bytes, encoding: str) -> Channel:
-    nodes = (node.decode(encoding, "replace").strip(" \0") for node in (first_node, second_node))
-    name = "-".join(filter(None, nodes))
+def _channel(kind: bytes, nodes: list[bytes]) -> Channel:
+    name = "-".join(filter(None, (node.decode("latin-1").strip(" \0") for node in nodes)))
     letter, unit = _LETTERS_AND_UNITS.get(kind, ("", ""))  # the rest are control signals
     return Channel(f"{letter}({name})" if letter else name or "signal", unit)
 

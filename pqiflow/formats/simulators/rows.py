@@ -5,12 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
-from pqiflow.formats.contents import Store, read_bytes
+from pqiflow.formats.contents import Store, read_bytes, read_rows
 from pqiflow.frames import Floats
 
 TIME = 0  # its column
-
-_READ_BYTES = 1 << 22
 
 
 class BinaryTable(Store):
@@ -23,13 +21,9 @@ class BinaryTable(Store):
         self._row = np.dtype([("time", f"<f{widths[0]}"), ("values", f"<f{widths[1]}", (values,))])
 
     def read(self, columns: Sequence[int], start: int, stop: int) -> Floats:
-        data, size = np.empty((len(columns), stop - start)), self._row.itemsize
-        step = max(1, _READ_BYTES // size)
-        for at in range(start, stop, step):
-            count = min(step, stop - at)
-            raw = read_bytes(self._path, self._offset + at * size, count * size)
-            rows = np.frombuffer(raw, self._row)
-            for line, column in zip(data[:, at - start : at - start + count], columns, strict=True):
+        data = np.empty((len(columns), stop - start))
+        for place, rows in read_rows(self._path, self._offset, self._row, start, stop):
+            for line, column in zip(data[:, place], columns, strict=True):
                 with np.errstate(invalid="ignore"):  # any bytes are some number
                     line[:] = rows["time"] if column == TIME else rows["values"][:, column - 1]
         return data
