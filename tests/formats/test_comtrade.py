@@ -232,7 +232,7 @@ def test_a_pause_that_only_the_stamps_show_is_a_gap(cfg, rates, rounding_us):
 
 def test_one_wrong_stamp_is_no_pause(cfg):
     stamps = 250 * np.arange(800)
-    stamps[[300, 500]] += [70_000, -70_000]
+    stamps[[300, 500, 799]] += [70_000, -70_000, 10**9]
     recording = load(write_comtrade(cfg, STORED, rates=[(4000, 400), (4000, 800)], stamps=stamps))
     assert (recording.length, recording.warnings) == (800, ())
 

@@ -15,6 +15,8 @@ from pqiflow.frames import Floats
 
 _MOST_JUMPS = 0.05  # of the steps; with more, the stamps are noise
 _PACE_TOLERANCE = 0.01
+_LARGEST_STAMP = 1e13  # the field has 13 digits
+_SHORTEST_PART = 4  # samples
 
 
 def add_pauses(
@@ -29,13 +31,15 @@ def add_pauses(
     latest: Floats = np.empty(0)
     first, stamped_s, stated_s = 0, 0.0, 0.0
     for block in stamp_blocks:
-        stamps = np.append(latest, block)
+        stamps = np.append(latest, np.where(abs(block) < _LARGEST_STAMP, block, np.nan))
         rows = first + np.arange(len(stamps))
         first, latest = first + len(stamps) - 1, stamps[-1:]
         steps_s = np.diff(stamps) * unit_s
         expected_s = np.diff(np.interp(rows, stated.rows, stated.times))
         between_rates = np.isin(rows[:-1], stated.rows[1:]) & (expected_s < 1.5 * longest_step_s)
         is_jump = _jumps(steps_s, expected_s, unit_s, between_rates)
+        # Too few stamps follow a jump at either end to show that it is not a wrong stamp.
+        is_jump &= (rows[:-1] >= _SHORTEST_PART) & (rows[1:] <= stated.rows[-1] - _SHORTEST_PART)
         jumps.update(zip(rows[:-1][is_jump], (steps_s - expected_s)[is_jump], strict=True))
         if len(jumps) > _MOST_JUMPS * first + len(stated.rows):
             return stated, []

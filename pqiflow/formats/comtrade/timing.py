@@ -42,7 +42,7 @@ def find_timing(contents: Contents, records: Store, config: Config) -> int:
         spanned,
     ]
     sizes = np.diff(ends, prepend=0).astype(int).tolist()
-    first_stamp, last_stamp = (records.read([STAMP], at, at + 1)[0, 0] for at in (0, count - 1))
+    first_stamp, last_stamp = (records.read([STAMP], at, at + 1).item() for at in (0, count - 1))
     if numbers is None and not last_stamp > first_stamp:
         sizes = settle_sizes(contents, sizes, rates_hz)
     timeline = Timeline.from_segments(list(zip(sizes, rates_hz, strict=True)))
