@@ -1,6 +1,7 @@
 """The flickermeter of IEC 61000-4-15, from the voltage to the instantaneous sensation Pinst."""
 
 import math
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -64,9 +65,7 @@ class FlickerChain:
         self._averaged, self._stuffed = _averaged_samples(fs), math.ceil(_LEAST_RATE_HZ / fs)
         self._squares_rate = fs / self._averaged
         self._rate = self._squares_rate * self._stuffed
-        analogue = _band_pass(LAMPS[lamp], f0)
-        self._sections = signal.zpk2sos(*signal.bilinear_zpk(*analogue, self._rate))
-        self._scale = 1 / _reference_peak(f0)
+        self._sections, self._scale = _design(lamp, f0, self._rate)
         self._forget(doubt_s=SETTLING_S)
 
     def run(self, steps: Floats) -> tuple[Floats, Floats]:
@@ -146,6 +145,13 @@ class FlickerChain:
 
 def _averaged_samples(fs: float) -> int:
     return max(1, int(fs // _LEAST_RATE_HZ))
+
+
+@lru_cache(maxsize=8)
+def _design(lamp: int, f0: float, rate_hz: float) -> tuple[Floats, float]:
+    """Return the sections of the digital band-pass, and the factor that scales Pinst."""
+    sections = signal.zpk2sos(*signal.bilinear_zpk(*_band_pass(LAMPS[lamp], f0), rate_hz))
+    return sections, 1 / _reference_peak(f0)
 
 
 def _band_pass(lamp: Lamp, f0: float) -> tuple[np.ndarray, np.ndarray, float]:

@@ -134,8 +134,7 @@ class IecWindows(Node, name="iec_windows"):
         supply, cycles = self._supply, self._cycles
         start, length, synchronised = (np.array(values) for values in zip(*windows, strict=True))
         top_line = (length.round().astype(np.intp) - 1) // 2
-        each = [self._measure(part, period) for part, period in zip(parts, length, strict=True)]
-        lines, distortion, peaks = map(np.array, zip(*each, strict=True))
+        lines, distortion, peaks = self._measure(parts, length)
         bands, phases = band_rms(lines, cycles), harmonic_phases(lines, cycles)
 
         measured = Measured(lines[..., cycles], distortion, peaks, bands)
@@ -152,16 +151,25 @@ class IecWindows(Node, name="iec_windows"):
         times = start / supply.fs, (start + length) / supply.fs
         return Readings(supply, "", *times, columns, self._orders, bands, phases, top_line)
 
-    def _measure(self, samples: Floats, period: float) -> tuple[Complexes, Floats, Floats]:
-        """Return a window's lines, its products without the fundamental, and its peaks."""
-        supply, cycles = self._supply, self._cycles
-        peaks = abs(samples).max(1)
-        if (wild := peaks > LARGEST_SAMPLE).any():
-            samples = np.where(wild[:, None], np.nan, samples)
-        lines = np.zeros((len(measured_names(supply)), self._lines), complex)
-        series = fourier_series(samples, period)[:, : self._lines]
-        lines[: len(series), : series.shape[1]] = series
-        if len(lines) > len(series):
-            lines[len(series) :] = between_lines(lines[:3])
-            peaks = np.append(peaks, abs(between_lines(samples[:3])).max(1))
-        return lines, products_without_line(samples, period, cycles, series[:, cycles]), peaks
+    def _measure(self, parts: list[Floats], periods: Floats) -> tuple[Complexes, Floats, Floats]:
+        """Return the windows' lines, their products without the fundamental, and their peaks."""
+        own, measured = len(self._supply.channels), len(measured_names(self._supply))
+        lines = np.zeros((len(parts), measured, self._lines), complex)
+        products, peaks = np.empty((len(parts), own, own)), np.empty((len(parts), measured))
+        sizes = periods.round()
+        for size in np.unique(sizes):
+            rows = np.flatnonzero(sizes == size)
+            samples = np.array([parts[row] for row in rows])
+            peaks[rows, :own] = abs(samples).max(2)
+            samples[peaks[rows, :own] > LARGEST_SAMPLE] = np.nan
+            series = fourier_series(samples, periods[rows])[..., : self._lines]
+            lines[rows, :own, : series.shape[2]] = series
+            fundamental = series[..., self._cycles]
+            products[rows] = products_without_line(
+                samples, periods[rows], self._cycles, fundamental
+            )
+            if measured > own:
+                peaks[rows, own:] = abs(between_lines(samples[:, :3], axis=1)).max(2)
+        if measured > own:
+            lines[:, own:] = between_lines(lines[:, :3], axis=1)
+        return lines, products, peaks
