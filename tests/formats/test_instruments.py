@@ -218,7 +218,7 @@ def test_a_later_table_with_other_columns_is_refused(save):
 
 @pytest.mark.parametrize(("units", "opened"), [(("kV", "kA"), "a_02.out"), (("", ""), "a.inf")])
 def test_pscad_channels_straddle_their_files(save, tmp_path, units, opened):
-    names = [*(f"Gate{k}" for k in range(8)), "Vs:1", "Vs:2", "Vs:3", "Is:1", "Is:2", "Is:3"]
+    names = [*(f"Gate{k}" for k in range(8)), "Es:1", "Es:2", "Es:3", "Is:1", "Is:2", "Is:3"]
     stated = [""] * 8 + [units[0]] * 3 + [units[1]] * 3
     listed = enumerate(zip(names, stated, strict=True), 1)
     save([f'PGB({k}) Output  Desc="{n}"  Max=2.0  Units="{u}"' for k, (n, u) in listed], "a.inf")

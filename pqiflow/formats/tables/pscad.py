@@ -20,6 +20,7 @@ from pqiflow.formats.tables.text_store import TextStore
 from pqiflow.frames import Floats
 
 _CHANNELS_A_FILE = 10
+_VOLTMETER = re.compile(r"E[abcns\d_]{0,3}(:\d)?")  # PSCAD calls its voltages Ea, Eb and so on
 _TIME = Channel("time", "s")
 
 
@@ -102,8 +103,8 @@ def _channels(listing: Path, encoding: str | None) -> tuple[list[Channel], list[
     for number in range(1, max(described) + 1):
         stated = described.get(number, {})
         channel = Channel(stated.get("Desc", ""), stated.get("Units", "").strip("[]() "))
-        if not channel.unit and channel.kind:
-            channel = Channel(channel.name, "kV" if channel.kind == "u" else "kA")
+        if not channel.unit and (channel.kind or _VOLTMETER.fullmatch(channel.name)):
+            channel = Channel(channel.name, "kA" if channel.kind == "i" else "kV")
             assumed.append(channel.name)
         channels.append(channel)
     warning = (
@@ -111,7 +112,13 @@ def _channels(listing: Path, encoding: str | None) -> tuple[list[Channel], list[
         "They are read as kV and kA, which PSCAD's meters give. If they are in V and A, add "
         "--u-scale 0.001 --i-scale 0.001."
     )
-    return channels, [warning] if assumed else []
+    warnings = [warning] if assumed else []
+    if not any(c.kind == "u" for c in channels) and not all(c.unit for c in channels):
+        warnings.append(
+            f"{listing.name} leaves units open. PSCAD's meters give kV and kA: for such channels, "
+            "add --u-scale 1000 or --i-scale 1000."
+        )
+    return channels, warnings
 
 
 def _data_file(path: Path, channels: Sequence[Channel]) -> TextStore:

@@ -47,7 +47,9 @@ def divide(
     # A timer that wraps round is no new run.
     if not any(titles) and all(runs_on(whole, row) for row in firsts[1:20]):
         return whole
-    titles[0] = _title(headers[0], headers.get(firsts[1], headers[0]))
+    second = headers.get(firsts[1], ())
+    repeated = {header.label_of(row) for row in second}
+    titles[0] = _title([row for row in headers[0] if header.label_of(row) in repeated], second)
     return [
         Record(
             f"{title}{', ' * bool(title)}{b - a} rows from {store.place(a)}"
