@@ -45,16 +45,15 @@ def window_cells(turns: Floats, start: float, cycles: int, fallback: float) -> t
 
 
 def _trend(turns: Floats, known: NDArray[np.bool_]) -> Floats:
-    """Return a straight line through the known cells, fitted with a taper.
+    """Return a straight line through the known cells, fitted with a taper, and level beyond.
 
     An interharmonic makes the cells ripple. That cancels in a sum over a whole window, but not
     if the first or last known cell is repeated.
     """
     cells = np.flatnonzero(known)
-    taper = np.sin(np.pi * (np.arange(len(cells)) + 0.5) / len(cells)) ** 2
-    line = np.polyval(np.polyfit(cells, turns[known], 1, w=taper), np.arange(len(turns)))
-    middle = np.median(turns[known])
-    return line.clip(middle * (1 - FREQUENCY_RANGE / 4), middle * (1 + FREQUENCY_RANGE / 4))
+    taper = np.sin(np.pi * (np.arange(len(cells)) + 0.5) / len(cells))
+    line = np.polyfit(cells, turns[known], 1, w=np.sqrt(taper))
+    return np.polyval(line, np.arange(len(turns)).clip(cells[0], cells[-1]))
 
 
 def mean_turns(turns: Floats, start: float, end: float, *, has_gap: bool) -> float:
