@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping
+from typing import NamedTuple
 
 from streamz import Stream
 
@@ -17,6 +18,16 @@ from pqiflow.sinks._rows import can_be_repeated
 from pqiflow.sinks._upstream import running_events
 
 
+class Status(NamedTuple):
+    """A recording's status channels."""
+
+    changes: StatusChanges
+    end_s: float
+
+
+_NO_STATUS = Status({}, 0.0)
+
+
 class History:
     """The feeds that reach one sink."""
 
@@ -27,7 +38,7 @@ class History:
         self._other_span_s: tuple[float, float] | None = None  # of components, events and stages
         self._feeds: dict[str, Feed] = {}
         self._recordings: dict[str, BaseRecording] = {}  # by the name of the supply
-        self._status: dict[str, StatusChanges] = {}
+        self._status: dict[str, Status] = {}
 
     @property
     def feeds(self) -> list[Feed]:
@@ -54,10 +65,10 @@ class History:
         candidates = (feed, self._feeds.get(""))
         return next((found.samples for found in candidates if found and found.samples), None)
 
-    def status(self, feed: Feed) -> StatusChanges:
+    def status(self, feed: Feed) -> Status:
         """Return the status channels of the recording that a feed's samples come from."""
         samples = self.samples(feed)
-        return self._status.get(samples.supply.name, {}) if samples else {}
+        return self._status.get(samples.supply.name, _NO_STATUS) if samples else _NO_STATUS
 
     def events(self, feed: Feed) -> list[Event]:
         """Return a feed's latest events, and older ones that have their samples, by start."""
@@ -110,7 +121,7 @@ class History:
         feed = self._feed_of(recording.supply)
         feed.samples = KeptSamples(recording.supply)
         self._recordings[recording.supply.name] = recording
-        self._status[recording.supply.name] = recording._status_changes()
+        self._add_status(recording)
 
     def complete(self) -> None:
         """At the end of the stream, read the samples that are missing from the recordings."""
@@ -126,8 +137,12 @@ class History:
                 self.add_recording(source.recording)
             elif kind == "file":
                 self.add_recording(source.open())
-            elif kind == "replay":
-                self._status[source.open().supply.name] = source.open()._status_changes()
+            elif kind == "replay" and not source.repeat:
+                self._add_status(source.open())
+
+    def _add_status(self, recording: BaseRecording) -> None:
+        status = Status(recording._status_changes(), recording.duration)
+        self._status[recording.supply.name] = status
 
     def _running_starts_s(self) -> Iterator[float]:
         """A generator, so that the graph is asked only when the answer is needed."""

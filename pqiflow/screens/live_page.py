@@ -17,8 +17,7 @@ from pqiflow.screens.feed import Feed
 from pqiflow.screens.plots.base import View
 from pqiflow.screens.screen import Screen
 
-LOADING_S = 15.0  # the longest wait for a page to load, at the end of the stream
-_SILENCE_S = 3.0  # a page that has not asked for this long is hidden or stuck
+PATIENCE_S = 15.0  # the longest wait for a page to load or to ask, at the end of the stream
 _LIVE_POINTS = 2600
 _SPANS_S: dict[str, float] = {
     "2 s": 2,
@@ -42,8 +41,8 @@ class LivePage:
     """One browser's page. The browser asks for each frame, so a slow one only asks less often."""
 
     def __init__(self, document: Document, screen: Screen) -> None:
-        self._opened_at = time.monotonic()
-        self._heard_at: float | None = None
+        self._heard_at = time.monotonic()
+        self._has_asked = self._is_hidden = False
         self._has_shown_end = False
         self._session_context = document.session_context
         self._screen = screen
@@ -72,15 +71,16 @@ class LivePage:
 
     def will_ask_again(self) -> bool:
         """Return whether the browser is still loading or watching. Any thread may call this."""
-        if self._heard_at is None:
-            return time.monotonic() < self._opened_at + LOADING_S
-        is_silent = time.monotonic() > self._heard_at + _SILENCE_S
-        is_connected = self._session_context.session.connection_count > 0
-        return is_connected and not is_silent and not self._has_shown_end
+        if self._is_hidden or self._has_shown_end or time.monotonic() > self._heard_at + PATIENCE_S:
+            return False
+        return not self._has_asked or self._session_context.session.connection_count > 0
 
     def _answer(self, attr: str, old: str, new: str) -> None:
-        self._heard_at = time.monotonic()
+        self._heard_at, self._has_asked = time.monotonic(), True
         request, history = json.loads(new), self._screen.history
+        self._is_hidden = "hidden" in request
+        if self._is_hidden:
+            return
         if request["goodbye"]:
             # A moment later, so that Bokeh can still confirm this message.
             self._link.document.add_timeout_callback(self._note_end, 100)

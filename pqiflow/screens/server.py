@@ -21,7 +21,7 @@ from tornado.websocket import WebSocketHandler
 from pqiflow.errors import PqiflowError
 from pqiflow.screens.access import Access
 from pqiflow.screens.fragments import templates
-from pqiflow.screens.live_page import LOADING_S, LivePage
+from pqiflow.screens.live_page import PATIENCE_S, LivePage
 from pqiflow.screens.screen import Screen
 
 USUAL_PORT = 5006
@@ -54,17 +54,17 @@ class Server:
 
         With `expect_visit`, a browser has been started and gets the time to ask for its page.
         """
-        give_up_at = time.monotonic() + LOADING_S
+        give_up_at = time.monotonic() + PATIENCE_S
         try:
             while time.monotonic() < give_up_at and self._is_awaited(expect_visit):
                 time.sleep(0.02)
         finally:
             self._stop.set_result(None)
-            self._thread.join(LOADING_S)
+            self._thread.join(PATIENCE_S)
 
     def _is_awaited(self, expect_visit: bool) -> bool:
         if expect_visit and not self._was_visited:
-            return time.monotonic() < self._began_at + LOADING_S
+            return time.monotonic() < self._began_at + PATIENCE_S
         return any(page.will_ask_again() for page in list(self._pages))
 
     def _open_page(self, document: Document) -> None:

@@ -18,10 +18,12 @@ FS, F1 = 2000, 59.7  # no whole number of samples in a cycle
 NAME = "<b>Trip</b> $$x$$"
 
 
-@pytest.fixture(autouse=True)
-def short_memory(monkeypatch):
+@pytest.fixture(scope="module", autouse=True)
+def short_memory():
     """Keep only the last 3 s, so that a short run has old events."""
-    monkeypatch.setattr(kept_samples, "_LATEST_BYTES", 0)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(kept_samples, "_LATEST_BYTES", 0)
+        yield
 
 
 @pytest.fixture(scope="module")
@@ -87,15 +89,17 @@ def test_the_dashboard_shows_old_events_while_it_runs_and_after_its_end(recordin
     check_old_events(tab, recording)
 
 
-@pytest.fixture
-def report(recording, tmp_path, visit):
+@pytest.fixture(scope="module")
+def report_url(recording, tmp_path_factory):
+    path = tmp_path_factory.mktemp("events") / "report.html"
     pipeline = pqiflow.Pipeline(source=Stream.pq_recording(recording=recording), u_nominal=120)
-    Report(pipeline.input, pipeline.output, path=tmp_path / "report.html")
+    Report(pipeline.input, pipeline.output, path=path)
     pipeline.run()
-    return visit((tmp_path / "report.html").as_uri())
+    return path.as_uri()
 
 
-def test_a_report_shows_old_events_with_cursors_a_table_and_status(recording, report):
+def test_a_report_shows_old_events_with_cursors_a_table_and_status(recording, report_url, visit):
+    report = visit(report_url)
     page = report.page
     assert "around the" in page.inner_text("#waveform header")
     assert "1 status channel never changes" in page.inner_text("#waveform header")
@@ -131,9 +135,9 @@ def test_a_report_shows_old_events_with_cursors_a_table_and_status(recording, re
     report.wait_until(lambda: np.ptp(report.axis()) < 0.9 * (end - start))
 
 
-def test_a_report_prints_whole_on_a4(report, tmp_path, require):
+def test_a_report_prints_whole_on_a4(report_url, visit, tmp_path, require):
     reader = require(shutil.which("pdftotext"), "pdftotext is not installed")
-    report.page.pdf(path=tmp_path / "report.pdf", prefer_css_page_size=True)
+    visit(report_url).page.pdf(path=tmp_path / "report.pdf", prefer_css_page_size=True)
     words = subprocess.check_output([reader, "-bbox", tmp_path / "report.pdf", "-"]).decode()
     pages = words.split("<page ")[1:]
     assert all(page.startswith('width="59') and "<word" in page for page in pages)

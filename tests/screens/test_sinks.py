@@ -6,6 +6,7 @@ import pytest
 from streamz import Stream
 
 import pqiflow
+from pqiflow.frames import event_table
 from pqiflow.screens.sinks.report import Report
 from pqiflow.screens.sinks.trend_plot import TrendPlot
 
@@ -120,6 +121,17 @@ def test_a_failure_keeps_the_earlier_report_and_what_a_live_source_gave(live, tm
     pages = [path.read_text(encoding="utf-8") for path in tmp_path.iterdir()]
     assert len(pages) == 1 + live and "earlier" in pages
     assert any("The run failed" in page for page in pages) == live
+
+
+def test_an_alarm_is_listed_with_its_columns_unit(tmp_path):
+    stream = Stream()
+    Report(stream, path=tmp_path / "report.html")
+    stream.emit(indices([0, 1, 2], thd_u=np.array([1, 9.5, 1])))
+    stream.emit(event_table(SUPPLY, [(0.5, 1.5, "alarm", "thd_u", 9.5)]))
+    pqiflow.flush(stream)
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    row = re.search(r'<tr data-start="0.5".*?</tr>', page, re.S)[0]
+    assert " ".join(re.sub("<.*?>", "", row).split()) == "0.500 s alarm thd_u 1 s 9.50 %"
 
 
 def test_a_restart_keeps_the_earlier_report_and_a_second_run_is_refused(tmp_path):

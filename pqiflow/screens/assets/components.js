@@ -13,7 +13,8 @@ function givenComponents({given}) {
   if (time == null || !given.data.rms) return null
   const columns = Object.entries(given.data)
   const rows = Array.from(given.data.rms, (_, row) =>
-    Object.fromEntries(columns.map(([name, values]) => [name, values[row]])))
+    Object.fromEntries(columns.map(([name, values]) => [name, values[row]])),
+  )
   return {rows, time, in_bands}
 }
 
@@ -47,12 +48,26 @@ function drawSpectrum(plot, found) {
   if (found) makeRoom(plot, large, found.time ?? found.start)
   for (const {channels, bars, tones} of plot.panels) {
     const own = large.filter(({channel}) => channels.includes(channel))
-    fillSource(bars, own.filter(({between}) => !between).map((row) => ({
-      ...row,
-      place: row.frequency + (channels.indexOf(row.channel) - (channels.length - 1) / 2) * plot.bar_hz,
-      colour: colours[row.channel],
-    })))
-    fillSource(tones, labelled(own.filter(({between}) => between), plot, found?.in_bands))
+    fillSource(
+      bars,
+      own
+        .filter(({between}) => !between)
+        .map((row) => ({
+          ...row,
+          place:
+            row.frequency +
+            (channels.indexOf(row.channel) - (channels.length - 1) / 2) * plot.bar_hz,
+          colour: colours[row.channel],
+        })),
+    )
+    fillSource(
+      tones,
+      labelled(
+        own.filter(({between}) => between),
+        plot,
+        found?.in_bands,
+      ),
+    )
   }
   const key = found?.in_bands ? "◆ band between two orders" : "◆ interharmonic, Hz"
   setCaption(plot, [describeComponents(found, plot), large.some((row) => row.between) && key])
@@ -64,12 +79,14 @@ function drawSpectrum(plot, found) {
 function labelled(tones, {frequencies, label_percent}, inBands) {
   const room = (frequencies.end - frequencies.start) / LABELS_ACROSS
   const taken = []
-  return tones.sort((a, b) => b.percent - a.percent).map((tone) => {
-    const fits = taken.every((hz) => Math.abs(tone.frequency - hz) > room)
-    if (fits) taken.push(tone.frequency)
-    const label = fits ? toneLabel(tone, inBands) : ""
-    return {...tone, label, leader: fits ? label_percent : NaN}
-  })
+  return tones
+    .sort((a, b) => b.percent - a.percent)
+    .map((tone) => {
+      const fits = taken.every((hz) => Math.abs(tone.frequency - hz) > room)
+      if (fits) taken.push(tone.frequency)
+      const label = fits ? toneLabel(tone, inBands) : ""
+      return {...tone, label, leader: fits ? label_percent : NaN}
+    })
 }
 
 // The middle of a band is not the frequency of the tone in it.
@@ -101,7 +118,8 @@ function harmonicTable({channels, floor_percent}, rows, inBands) {
   const rms = (row) => writers[unitOf[row.channel]](row.rms)
   const angle = (row) => (Number.isFinite(row.phase) ? `${fixed(row.phase, 1)}°` : "")
   const percent = (value, channel) => (channel == "in" ? NO_VALUE : `${fixed(value, 2)} %`)
-  const cells = (line, write) => channels.map(({name}) => (line?.[name] ? write(line[name]) : NO_VALUE))
+  const cells = (line, write) =>
+    channels.map(({name}) => (line?.[name] ? write(line[name]) : NO_VALUE))
   const thd = ({channel}) => {
     const own = rows.filter((row) => row.channel == channel && row.order > 1 && !row.between)
     return percent(Math.hypot(...own.map((row) => row.percent)), channel)
@@ -113,12 +131,19 @@ function harmonicTable({channels, floor_percent}, rows, inBands) {
     ["angle", "", ...cells(first, angle)],
     [{text: "THD", title: "of the whole orders from 2"}, "", ...cells(first, thd)],
   ]
-  const others = [...byKey.values()].filter((line) => line != first).map((line) => [Object.values(line), line])
+  const others = [...byKey.values()]
+    .filter((line) => line != first)
+    .map((line) => [Object.values(line), line])
   for (const [all, line] of others.sort(([a], [b]) => a[0].frequency - b[0].frequency)) {
     if (!all.some((row) => row.percent > floor_percent && row.channel != "in")) continue
     const {order, frequency, between, sweep, growth} = all[0]
-    const name = !between ? String(order || "DC") : `◆ ${inBands ? toneLabel(all[0], true) : fixed(order, 2)}`
-    const title = between && Number.isFinite(sweep) && `sweep ${fixed(sweep, 2)} Hz/s, growth ${fixed(growth, 3)} 1/s`
+    const name = !between
+      ? String(order || "DC")
+      : `◆ ${inBands ? toneLabel(all[0], true) : fixed(order, 2)}`
+    const title =
+      between &&
+      Number.isFinite(sweep) &&
+      `sweep ${fixed(sweep, 2)} Hz/s, growth ${fixed(growth, 3)} 1/s`
     const share = (row) => ({
       text: row.channel == "in" ? rms(row) : percent(row.percent),
       title: `${rms(row)} ${angle(row)}`,
@@ -130,30 +155,34 @@ function harmonicTable({channels, floor_percent}, rows, inBands) {
 
 function drawPhasors(plot, found) {
   const known = (found?.rows ?? []).filter(
-    ({order, between, rms, phase}) => order == 1 && !between && rms > 0 && Number.isFinite(phase))
-  fillSource(plot.arrows, known.map(({channel, rms, phase}) => {
-    const {name, unit, colour} = plot.channels[channel]
-    const alike = known.filter((row) => plot.channels[row.channel].unit == unit)
-    const longest = largestSize(alike.map((row) => row.rms))
-    const isInner = unit == "A" && alike.length < known.length
-    const length = (rms / longest) * (isInner ? plot.current_radius : 1)
-    const angle = (phase * Math.PI) / 180
-    // A current's label stands to one side, clear of its voltage's arrow.
-    const labelAngle = angle - (isInner ? 0.9 : 0)
-    return {
-      x: length * Math.cos(angle),
-      y: length * Math.sin(angle),
-      label_x: LABEL_GAP_PX * Math.cos(labelAngle),
-      label_y: -LABEL_GAP_PX * Math.sin(labelAngle),
-      heading: angle - Math.PI / 2,
-      degrees: phase,
-      label: channelLabel(name),
-      rms: inUnit(longest, unit)(rms),
-      colour,
-      fill: unit == "V" ? colour : plot.card,
-      width: isInner ? 1.2 : 2.2,
-    }
-  }))
+    ({order, between, rms, phase}) => order == 1 && !between && rms > 0 && Number.isFinite(phase),
+  )
+  fillSource(
+    plot.arrows,
+    known.map(({channel, rms, phase}) => {
+      const {name, unit, colour} = plot.channels[channel]
+      const alike = known.filter((row) => plot.channels[row.channel].unit == unit)
+      const longest = largestSize(alike.map((row) => row.rms))
+      const isInner = unit == "A" && alike.length < known.length
+      const length = (rms / longest) * (isInner ? plot.current_radius : 1)
+      const angle = (phase * Math.PI) / 180
+      // A current's label stands to one side, clear of its voltage's arrow.
+      const labelAngle = angle - (isInner ? 0.9 : 0)
+      return {
+        x: length * Math.cos(angle),
+        y: length * Math.sin(angle),
+        label_x: LABEL_GAP_PX * Math.cos(labelAngle),
+        label_y: -LABEL_GAP_PX * Math.sin(labelAngle),
+        heading: angle - Math.PI / 2,
+        degrees: phase,
+        label: channelLabel(name),
+        rms: inUnit(longest, unit)(rms),
+        colour,
+        fill: unit == "V" ? colour : plot.card,
+        width: isInner ? 1.2 : 2.2,
+      }
+    }),
+  )
   setCaption(plot, [describeComponents(found, plot)])
 }
 

@@ -28,12 +28,17 @@ function componentsOfSamples(samples, f0, [start_s, end_s], tonesNear) {
   const frequencies = Array.from({length: highest}, (_, at) => (at + 1) * f1)
   for (const hz of tonesNear(middle / fs)) {
     const neighbours = [0, fs / 2, ...frequencies]
-    const isApart = neighbours.every((each) => Math.abs(hz - each) * count >= LEAST_PERIODS_APART * fs)
+    const isApart = neighbours.every(
+      (each) => Math.abs(hz - each) * count >= LEAST_PERIODS_APART * fs,
+    )
     if (isApart && 2 * frequencies.length + 3 <= count) frequencies.push(hz)
   }
   const offset = first + run.shift
   const columns = samples.columns.map((column) => column.slice(offset, offset + count))
-  const fits = fitSines(columns, frequencies.map((hz) => (2 * Math.PI * hz) / fs))
+  const fits = fitSines(
+    columns,
+    frequencies.map((hz) => (2 * Math.PI * hz) / fs),
+  )
   const rows = asComponents(fits, frequencies, highest)
   return rows.length ? {rows, cycles, start: first / fs, end: (first + count) / fs} : null
 }
@@ -58,16 +63,17 @@ function asComponents(fits, frequencies, highest) {
 // over a jump of the phase.
 function frequencyNear({columns, fs}, run, middle, f0) {
   const [hop, size] = [Math.round(fs / f0), Math.round((3 * fs) / f0)]
-  const phasorsFrom = (first) => columns.slice(0, 3).map((column) => {
-    let [real, imaginary] = [0, 0]
-    for (let at = 0; at < size; at++) {
-      const value = column[first + at + run.shift] * Math.sin((Math.PI * at) / size) ** 2
-      const angle = (2 * Math.PI * f0 * (first + at - middle)) / fs
-      real += value * Math.cos(angle)
-      imaginary -= value * Math.sin(angle)
-    }
-    return [real, imaginary]
-  })
+  const phasorsFrom = (first) =>
+    columns.slice(0, 3).map((column) => {
+      let [real, imaginary] = [0, 0]
+      for (let at = 0; at < size; at++) {
+        const value = column[first + at + run.shift] * Math.sin((Math.PI * at) / size) ** 2
+        const angle = (2 * Math.PI * f0 * (first + at - middle)) / fs
+        real += value * Math.cos(angle)
+        imaginary -= value * Math.sin(angle)
+      }
+      return [real, imaginary]
+    })
   const phasors = []
   const stop = Math.min(run.stop, middle + 8 * hop)
   for (let at = Math.max(run.first, Math.round(middle) - 8 * hop); at + size <= stop; at += hop) {
@@ -93,7 +99,9 @@ function fitSines(columns, radiansPerSample) {
   const wave = (shape) => Float64Array.from({length: count}, (_, at) => shape(at))
   const basis = [
     wave(() => 1),
-    ...radiansPerSample.flatMap((step) => [Math.sin, Math.cos].map((f) => wave((at) => f(step * at)))),
+    ...radiansPerSample.flatMap((step) =>
+      [Math.sin, Math.cos].map((f) => wave((at) => f(step * at))),
+    ),
   ]
   // The Cholesky factor of the normal equations.
   const lower = basis.map(() => new Float64Array(basis.length))

@@ -5,13 +5,19 @@ const NEAR_PX = 6 // a click this near to an event's mark chooses it
 const element = (id) => document.getElementById(id)
 const places = () => Bokeh.documents[0].roots().filter(({children}) => children)
 const leaves = (model) => model.children?.flatMap(leaves) ?? [model]
-const figures = () => places().flatMap(leaves).filter((each) => each.renderers)
+const figures = () =>
+  places()
+    .flatMap(leaves)
+    .filter((each) => each.renderers)
 const cardOf = ({plot, board}) => document.querySelector(`.card.${plot}[data-board="${board}"]`)
 
 // Return the plots of each board by name. A plot is the facts and parts that board.py gave it.
 function boards() {
   const found = {}
-  for (const {tags: [plot]} of places()) if (plot) (found[plot.board] ??= {})[plot.plot] = plot
+  for (const {
+    tags: [plot],
+  } of places())
+    if (plot) (found[plot.board] ??= {})[plot.plot] = plot
   return Object.values(found)
 }
 
@@ -102,7 +108,8 @@ export default function start({axis, link, most_picks}) {
   // What each button with `data-do` does. `shown` is the interval of the waveform next to it.
   const actions = {
     part: ({value}) => choose(look.event, value),
-    pan: ({value}, [start, end]) => moveTo([start, end].map((time) => time + value * (end - start))),
+    pan: ({value}, [start, end]) =>
+      moveTo([start, end].map((time) => time + value * (end - start))),
     zoom({value}, [start, end]) {
       const [middle, half] = [(start + end) / 2, ((end - start) / 2) * value]
       moveTo([middle - half, middle + half])
@@ -201,9 +208,12 @@ function tappedEvent({marks}, figure, {sx, sy}) {
   const {x_scale, y_scale} = Bokeh.index.get_one(figure).frame
   const {start, end, duration, magnitude} = marks.data
   const distance = (row) => {
-    if (duration) return Math.hypot(x_scale.compute(duration[row]) - sx, y_scale.compute(magnitude[row]) - sy)
+    if (duration)
+      return Math.hypot(x_scale.compute(duration[row]) - sx, y_scale.compute(magnitude[row]) - sy)
     const [left, right] = [start[row], end[row]].map((time) => x_scale.compute(time) - sx)
-    return left < 0 && right > 0 ? Math.min(-left, right, NEAR_PX) : Math.min(Math.abs(left), Math.abs(right))
+    return left < 0 && right > 0
+      ? Math.min(-left, right, NEAR_PX)
+      : Math.min(Math.abs(left), Math.abs(right))
   }
   const [row] = [...start.keys()].sort((a, b) => distance(a) - distance(b))
   return row != null && distance(row) <= NEAR_PX ? {start: start[row], end: end[row]} : null

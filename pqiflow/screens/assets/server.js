@@ -10,13 +10,26 @@ function followServer(axis, link, mostPicks, afterFrame) {
   let placed = [axis.start, axis.end] // where this script, and not the user, left the axis
   let lateTimer = null
   const shown = {}
-  const showSilence = () => (document.body.dataset.late = "")
 
   function ask() {
     request.serial += 1
     link.request = JSON.stringify({...request, span_s: Number(pressedSpan().dataset.span)})
     request.inject = []
-    if (!request.goodbye) lateTimer = setTimeout(showSilence, PATIENCE_MS)
+    if (request.goodbye) return
+    lateTimer = setTimeout(showSilence, PATIENCE_MS)
+    delayPainting(!request.held)
+  }
+
+  // A frame comes in several messages. Painting once, after the last, halves the browser's work.
+  function delayPainting(hold_render) {
+    for (const figure of figures()) {
+      if (figure.x_range === axis) figure.setv({hold_render}, {sync: false})
+    }
+  }
+
+  function showSilence() {
+    document.body.dataset.late = ""
+    delayPainting(false)
   }
 
   function place([start, end]) {
@@ -26,6 +39,7 @@ function followServer(axis, link, mostPicks, afterFrame) {
 
   function hold(view, zoomed = false) {
     Object.assign(request, {held: view, zoomed})
+    delayPainting(false)
     element("pause").textContent = view ? "Resume" : "Pause"
     element("pause").setAttribute("aria-pressed", String(view != null))
   }
@@ -35,13 +49,14 @@ function followServer(axis, link, mostPicks, afterFrame) {
     clearTimeout(lateTimer)
     delete document.body.dataset.late
     for (const [id, html] of Object.entries(reply.html)) {
-      if (element(id) && shown[id] !== html) element(id).innerHTML = shown[id] = html
+      if (element(id) && shown[id] !== html) renew(element(id), (shown[id] = html))
     }
     // Bokeh frees replaced plots only after a lull, and a live page has none. It has no public
     // call for this, and the page also works without it.
     if (reply.html.picker) link.document._recompute_all_models?.()
     if (reply.window && !request.held) place((latest = reply.window))
     afterFrame()
+    delayPainting(false)
     document.body.dataset.frame = reply.serial
     if (reply.ended) {
       request.goodbye = true
@@ -63,6 +78,11 @@ function followServer(axis, link, mostPicks, afterFrame) {
     setInterval(() => fetch("favicon.ico", {cache: "no-store"}).then(reload, () => {}), PATIENCE_MS)
   })
 
+  // The server need not wait for a hidden tab when the stream ends.
+  document.addEventListener("visibilitychange", () => {
+    if (document.hidden && !request.goodbye) link.request = JSON.stringify({hidden: true})
+  })
+
   element("pause").addEventListener("click", () => hold(request.held ? null : latest))
   document.addEventListener("click", ({target}) => {
     if (target.dataset.inject) request.inject.push(target.dataset.inject)
@@ -79,7 +99,9 @@ function followServer(axis, link, mostPicks, afterFrame) {
     if (ticked().length > mostPicks) target.checked = false
     // A new trend goes below the others.
     const rank = (box) => Number(box.dataset.rank ?? mostPicks)
-    request.picks = ticked().sort((a, b) => rank(a) - rank(b)).map((box) => box.value)
+    request.picks = ticked()
+      .sort((a, b) => rank(a) - rank(b))
+      .map((box) => box.value)
   })
 
   hold(null)
@@ -95,4 +117,11 @@ function followServer(axis, link, mostPicks, afterFrame) {
       if (latest) place(latest)
     },
   }
+}
+
+// New events come in at the top of their list. They must not move the rows that the user reads.
+function renew(part, html) {
+  const below = part.scrollTop && part.scrollHeight - part.scrollTop
+  part.innerHTML = html
+  if (below) part.scrollTop = part.scrollHeight - below
 }

@@ -15,7 +15,9 @@ function drawTrends(plot, axis) {
   for (const count of close_ups.tags) {
     if (time[first] <= axis.start + slack && axis.end - slack <= time[first + count - 1]) {
       const columns = Object.entries(close_ups.data)
-      shown = Object.fromEntries(columns.map(([name, all]) => [name, all.slice(first, first + count)]))
+      shown = Object.fromEntries(
+        columns.map(([name, all]) => [name, all.slice(first, first + count)]),
+      )
       break
     }
     first += count

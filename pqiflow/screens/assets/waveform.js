@@ -40,13 +40,21 @@ const sampleInstant = ({clock, fs}, time) => instantText(time, clock, Math.ceil(
 
 function drawCursors(plot, samples, cursors) {
   const top = plot.figures[0].y_range.end
-  plot.cursors.data = {at: cursors, label: [..."AB"].slice(0, cursors.length), top: cursors.map(() => top)}
+  plot.cursors.data = {
+    at: cursors,
+    label: [..."AB"].slice(0, cursors.length),
+    top: cursors.map(() => top),
+  }
   const table = cardOf(plot).querySelector(".cursors")
   if (!cursors.length) return table.replaceChildren()
   const writers = channelWriters(plot)
   const written = (values) => values.map((value, at) => writers[at](value))
   const values = cursors.map((time) => samples.at(time))
-  const rows = cursors.map((time, at) => ["AB"[at], sampleInstant(plot, time), ...written(values[at])])
+  const rows = cursors.map((time, at) => [
+    "AB"[at],
+    sampleInstant(plot, time),
+    ...written(values[at]),
+  ])
   if (cursors.length == 2) {
     const apart_s = cursors[1] - cursors[0]
     const title = `${fixed(apart_s * plot.f0, 3)} cycles, or ${fixed(1 / Math.abs(apart_s), 2)} Hz`
@@ -56,7 +64,8 @@ function drawCursors(plot, samples, cursors) {
   fillTable(table, [["Cursor", "Time", ...channelHeadings(plot.channels)], ...rows])
 }
 
-const channelHeadings = (channels) => channels.map(({name, colour}) => ({text: channelLabel(name), colour}))
+const channelHeadings = (channels) =>
+  channels.map(({name, colour}) => ({text: channelLabel(name), colour}))
 
 // Show the samples under the pointer, or nothing if `time` is null.
 function drawReadout(plot, time) {

@@ -15,7 +15,6 @@ _AROUND_CYCLES = 8  # sent beyond the view, where the browser measures the frequ
 _MOST_STATUS_ROWS = 24
 _MOST_STATUS_CHANGES = 2000  # in one row
 _STATUS_ROW_PX = 15
-_FAR_S = 1e4
 
 
 class Waveform(Plot):
@@ -44,7 +43,7 @@ class Waveform(Plot):
                 colour = palette.of_channel(channel)
                 panel.line("time", channel, source=drawn, color=colour, line_width=1.2)
         self.label_only_the_last_axis()
-        status_note = self._add_status(self.canvas.history.status(self.canvas.feed), sweep)
+        status_note = self._add_status(sweep)
         self.parts = {
             "store": self._store,
             "drawn": drawn,
@@ -109,34 +108,33 @@ class Waveform(Plot):
         )
         return {"cursors": cursors, "band": band}
 
-    def _add_status(self, status: StatusChanges, sweep: Range1d) -> str:
+    def _add_status(self, sweep: Range1d) -> str:
         """Add a row for each status channel that changes, and return a note on the others."""
+        status, end_s = self.canvas.history.status(self.canvas.feed)
         changing = [name for name, (time, _) in status.items() if len(time) > 1]
         changing.sort(key=lambda name: status[name][0][1])
         shown = [name for name in changing if len(status[name][0]) <= _MOST_STATUS_CHANGES]
         if shown := shown[:_MOST_STATUS_ROWS]:
             panel = self.add_time_figure("Status channels (a bar is 1)", axis=sweep)
-            self._draw_status(panel, {name: status[name] for name in shown})
+            self._draw_status(panel, {name: status[name] for name in shown}, end_s)
             self.status_px = 28 + _STATUS_ROW_PX * len(shown)
             # The dashboard has room for them only at full width.
             panel.styles = {"flex": f"0 0 min({self.status_px}px, var(--status-room, 60%))"}
             panel.xaxis.visible = False
         still, crowded = len(status) - len(changing), len(changing) - len(shown)
         notes = {
-            "Full width shows the status channels": self.canvas.live and bool(shown),
+            "status channels at full width": self.canvas.live and bool(shown),
             f"{still} status channels never change": still > 1,
             "1 status channel never changes": still == 1,
             f"no room for {crowded} that changed": crowded > 0,
         }
         return ", ".join(note for note, applies in notes.items() if applies)
 
-    def _draw_status(self, panel: figure, status: StatusChanges) -> None:
+    def _draw_status(self, panel: figure, status: StatusChanges, end_s: float) -> None:
         palette = self.canvas.palette
-        # A replay has not reached its end when it is first drawn.
-        end_s = _FAR_S if self.canvas.live else self.canvas.history.extent_s()[1]
         bars: dict[str, list] = {"start": [], "end": [], "row": [], "channel": []}
         for row, (name, (time, state)) in enumerate(status.items()):
-            end = np.append(time[1:], max(time[-1], end_s))
+            end = np.append(time[1:], end_s)
             bars["start"] += time[state].tolist()
             bars["end"] += end[state].tolist()
             bars["row"] += [-row] * state.sum()

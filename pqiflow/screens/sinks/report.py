@@ -90,7 +90,7 @@ class Report(ScreenSink, name="report"):
 
 def _summary(section: Section) -> dict[str, Any]:
     ranges = [(f, [f.least, f.mean, f.greatest]) for f in section.figures()]
-    alike = defaultdict(list)  # one quantity has one unit in all its phases
+    alike: dict[str, list[float]] = defaultdict(list)  # all phases of a quantity share a unit
     for figure, values in ranges:
         alike[_quantity(figure)] += values
     figures = [
