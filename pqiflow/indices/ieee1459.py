@@ -29,13 +29,19 @@ def cross_products(phasors: Complexes) -> Floats:
 
 
 def indices_from_products(
-    fundamental: Complexes, distortion: Floats, wiring: str
+    fundamental: Complexes, distortion: Floats, wiring: str, *, has_voltage: bool = True
 ) -> dict[str, Floats]:
     """Return the indices for the fundamental's phasors and the rest's `cross_products`.
 
     `fundamental` is shaped (instants, channels). An undefined index is NaN.
     """
     phases = PHASES_OF_WIRING[wiring]
+    if not has_voltage:
+        zeros = (0, 0), (phases, 0), (phases, 0)
+        found = indices_from_products(
+            np.pad(fundamental, zeros[:2]), np.pad(distortion, zeros), wiring
+        )
+        return {name: found[name] for name in found if name.startswith(("i", "thd_i", "thd_ei"))}
     first = np.ascontiguousarray(fundamental.T, dtype=complex)
     rest = np.ascontiguousarray(distortion.transpose(1, 2, 0))
     has_current = len(first) > phases
@@ -84,11 +90,11 @@ def _effective_squares(
         return np.array([abs(first[channels].sum(0)) ** 2, rest[channels, channels].sum((0, 1))])
 
     to_neutral = squares[:, :3].sum(1)
-    line_to_line = 3 * to_neutral - square_of_sum(slice(0, 3))
+    line_to_line = np.maximum(3 * to_neutral - square_of_sum(slice(0, 3)), 0)
     currents = squares[:, 3:6].sum(1)
     if wiring == "3p3w":
-        return np.maximum(line_to_line, 0) / 9, currents / 3
-    neutral = squares[:, 6] if len(first) == 7 else square_of_sum(slice(3, 6))
+        return line_to_line / 9, currents / 3
+    neutral = squares[:, 6] if len(first) == 7 else np.maximum(square_of_sum(slice(3, 6)), 0)
     return (3 * to_neutral + line_to_line) / 18, (currents + neutral) / 3
 
 

@@ -1,161 +1,172 @@
-"""Fit a stretch's tones, and refine all their frequencies together by Gauss-Newton steps."""
+"""Fit tones to a segment."""
 
-from dataclasses import replace
-from functools import lru_cache
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from pqiflow.dsp.tones.ipdft import strongest_frequency
-from pqiflow.dsp.tones.least_squares import ToneBasis, phase_drift
+from pqiflow.dsp.tones.least_squares import Carriers
 from pqiflow.dsp.tones.model import (
     F1_RANGE,
+    INTERHARMONIC,
+    LONG_CYCLES,
     RESOLVED_BINS,
     SHORT_CYCLES,
-    Fit,
-    Stretch,
+    TERMS,
+    Integers,
+    Segment,
     Tones,
-    Tuning,
+    constant_envelopes,
 )
-from pqiflow.frames import Complexes, Floats
+from pqiflow.dsp.tones.remainder import Remainder
+from pqiflow.dsp.tones.retuning import retune
+from pqiflow.errors import PqiflowError
+from pqiflow.frames import Floats
 
-# A tuning is kept while no tone's drift leaves more than these shares of its channel. The remainder
-# holds that much with ease, though it cannot continue an interharmonic's part beyond the ends.
-_KEPT_HARMONIC_SHARE, _KEPT_INTERHARMONIC_SHARE = 0.003, 0.001
-_KEPT_RADIANS = 0.15  # nor may a faint interharmonic drift further than this
-_LAST_STEP_SHARE = 4e-4  # what a step may leave, which grows with the square of the drift
-_MOST_STEPS = 6
-
-
-def first_fit(stretch: Stretch, known: Tuning | None, harmonics: int) -> Fit:
-    """Fit the frequencies that are `known` from the stretch before, or else the fundamental."""
-    if known is None:
-        return refit(stretch, _fundamental_alone(stretch, harmonics), inherit=False)
-    if known.orders[-1] > (top := stretch.top_order(known.f1)):
-        known = replace(known, orders=known.orders[known.orders <= top])
-    # A step may be what pulls at the frequencies, so they move far only once there is none.
-    return refit(stretch, known, most_steps=0)
+_OFFSET_CYCLES = np.array([3.0, 1.25, 7.5, 0.5])  # time constants whose sum fits any decay
+_LEAST_OFFSET_CYCLES = 2.2  # in a shorter segment the harmonics can mimic an offset
+# A tone that barely stands out would follow the noise if it could sweep, and bend its sweep.
+_PROMINENCE_FOR_TERMS = np.array([15.0, 40.0])
+_LARGE_SHARE = 0.015  # around a larger one, the remainder may be its own misfit and not noise
+_NEIGHBOUR_BINS = 6.0
+_TOLERANCE = 5e-4  # the share of a channel's scale that a carrier's error may leave unfitted
+_NOISE_SHARE = 0.2  # or this share of its noise, if that is more
+_FACTORIALS = np.array([np.inf, 1, 2, 6, 24])
 
 
-def refit(
-    stretch: Stretch, tuning: Tuning, *, inherit: bool = True, most_steps: int = _MOST_STEPS
-) -> Fit:
-    """Fit the amplitudes, and move the frequencies until they fit too.
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """Tones, and the remainder that they leave of a segment."""
 
-    With `most_steps=0` a tuning that still fits is kept, and otherwise moved only a little.
+    segment: Segment
+    tones: Tones  # as fitted, decaying offsets included
+    remainder: Remainder
+    measured: Tones  # the carriers that the envelopes point to, without the offsets
+    settled: bool  # whether those carriers are so near that another fit would gain nothing
+
+    @cached_property
+    def sizes(self) -> Floats:
+        """The measured tones' RMS as a share of their channel's scale (channels, tones)."""
+        return self.measured.sizes(self.segment.scales)
+
+    @cached_property
+    def interharmonics(self) -> Integers:
+        """Which of the tones are interharmonics, in order of frequency."""
+        which = np.flatnonzero(self.measured.is_interharmonic)
+        return np.asarray(which[np.argsort(self.measured.hz[which])])
+
+
+def fit_tones(segment: Segment, tones: Tones, *, measure_f1: bool = False) -> Fit:
+    """Fit the envelopes of these carriers once.
+
+    A short segment keeps the fundamental's frequency, unless told to `measure_f1`.
     """
-    may_move_f1 = not inherit or stretch.cycles >= SHORT_CYCLES
-    for step in range(most_steps + 1):
-        basis = _basis(tuning, stretch.length, stretch.fs, may_move_f1)
-        amplitudes, changes = basis.fit(stretch.data)
-        sizes = abs(amplitudes) * (0.5**0.5 / stretch.scales)[:, None]
-        tones = Tones(tuning, amplitudes, stretch.middle_s, stretch.levels, sizes)
-        drift = _drift(stretch, tones, basis, changes)
-        largest = np.maximum.reduce(sizes)
-        settled = _still_fits(tuning, drift, largest) if most_steps == 0 else not drift.any()
-        if settled:
-            break
-        settled = max((drift * drift * largest).tolist()) < _LAST_STEP_SHARE
-        if settled:
-            # After so small a step the amplitudes still hold.
-            tones = replace(tones, tuning=_moved(stretch, tuning, drift))
-            basis = _basis(tones.tuning, stretch.length, stretch.fs, may_move_f1)
-        if settled or step == most_steps:
-            break
-        tuning = _moved(stretch, tuning, drift)
-    waves = basis.synthesize(tones.amplitudes)
-    remainder = np.subtract(stretch.data, waves, out=waves).astype(np.float32)
-    measured_hz = (tuning.hz + drift / (np.pi * stretch.duration_s))[len(tuning.orders) :]
-    return Fit(tones, remainder, np.sort(measured_hz), settled)
+    terms = _terms(segment, tones)
+    extended, remainder, noise = _fit_envelopes(segment, tones, terms)
+    free = tones.is_interharmonic & (terms > 1) & (segment.cycles >= SHORT_CYCLES)
+    if free.any():
+        free &= tones.distances_hz.min(axis=1) * segment.duration_s >= RESOLVED_BINS / 2
+    free[1] = (measure_f1 or segment.cycles >= SHORT_CYCLES) and terms[1] > 1
+    fitted = replace(tones, envelopes=extended.envelopes[:, :, : len(terms)])
+    measured = retune(fitted, remainder, noise, terms * free)
+    settled = _is_settled(segment, fitted, measured, terms, noise)
+    return Fit(segment, extended, remainder, measured, settled)
 
 
-def relock(stretch: Stretch, fit: Fit, harmonics: int) -> Fit:
-    """Return `fit` with settled frequencies, starting afresh if it has lost the fundamental."""
-    share = max(_fundamental_shares(stretch, fit.tones))
-    if stretch.cycles >= 3 and share < 0.7:
-        fresh = _fundamental_alone(stretch, harmonics)
-        if abs(fresh.f1 - fit.tones.tuning.f1) * stretch.duration_s > 0.3:
-            other = refit(stretch, fresh, inherit=False)
-            if max(_fundamental_shares(stretch, other.tones)) > share + 0.1:
-                return other
-    return fit if fit.settled else refit(stretch, fit.tones.tuning)
+def refit_envelopes(segment: Segment, tones: Tones) -> Fit:
+    """Fit the envelopes of carriers that stay as they are."""
+    extended, remainder, _ = _fit_envelopes(segment, tones, _terms(segment, tones))
+    envelopes = constant_envelopes(extended.amplitudes[:, : len(tones.hz)])
+    return Fit(segment, extended, remainder, replace(tones, envelopes=envelopes), settled=True)
 
 
-def remainder_if_unchanged(stretch: Stretch, fit: Fit, known: Tones, least: float) -> Floats | None:
-    """Return the remainder had the `known` interharmonics gone on, if one changed by `least`.
+def fit_frequencies(segment: Segment, f1: float, interharmonics_hz: list[float]) -> Fit:
+    """Fit the harmonics of `f1` and these interharmonics, whose frequencies stay as they are."""
+    low_hz, high_hz = (segment.f0 * limit for limit in F1_RANGE)
+    if not low_hz <= f1 <= high_hz:
+        raise PqiflowError(f"f1 must lie between {low_hz:g} and {high_hz:g} Hz, not {f1!r}.")
+    others_hz = np.sort(np.asarray(interharmonics_hz, dtype=float))
+    if not ((others_hz > 0) & (others_hz < segment.fs / 2)).all():
+        raise PqiflowError(
+            f"Interharmonics must lie between 0 and {segment.fs / 2:g} Hz, which is half the "
+            f"sample rate, not {others_hz.tolist()}."
+        )
+    orders = np.arange(min(segment.top_order(f1), 50) + 1)
+    every_hz = np.sort(np.append(orders * f1, others_hz))
+    if (too_near := np.diff(every_hz) * segment.duration_s < 0.25).any():
+        one, other = every_hz[too_near.argmax() :][:2]
+        raise PqiflowError(
+            f"A window of {segment.duration_s:g} s cannot tell {one:g} Hz from {other:g} Hz. "
+            "Leave the harmonics and any doubles out of the interharmonics."
+        )
+    others = Tones.silent(segment, INTERHARMONIC, others_hz)
+    others = replace(others, tracks=np.arange(len(others_hz)) + 1)
+    return refit_envelopes(segment, Tones.silent(segment, orders, orders * f1).joined(others))
 
-    A fit across an interharmonic's end is wrong on both sides. This remainder is quiet before it.
+
+def no_tones(segment: Segment) -> Fit:
+    """Return the fit that leaves all of the segment in its remainder."""
+    tones = Tones.silent(segment, [0, 1], [0, segment.f0])
+    return Fit(segment, tones, Remainder(segment, segment.data), tones, settled=True)
+
+
+def _fit_envelopes(
+    segment: Segment, tones: Tones, terms: Integers
+) -> tuple[Tones, Remainder, Floats]:
+    """Return the fitted tones followed by any offsets, the remainder, and each channel's noise."""
+    offsets = np.zeros(0, dtype=np.intp)
+    if segment.after_step and segment.cycles >= _LEAST_OFFSET_CYCLES:
+        decays = -segment.f0 / _OFFSET_CYCLES
+        offsets = len(terms) + np.arange(len(decays))
+        tones = tones.joined(Tones.silent(segment, 0, 0 * decays, growth_per_s=decays))
+        terms = np.concatenate([[1], terms[1:], 0 * offsets])
+    carriers = Carriers(segment, tones)
+    envelopes, noise = carriers.fit(tones.envelopes, terms, offsets)
+    remainder = Remainder(segment, segment.data - carriers.synthesize(envelopes))
+    return replace(tones, envelopes=envelopes), remainder, noise
+
+
+def _terms(segment: Segment, tones: Tones) -> Integers:
+    """Return how many terms each envelope may have.
+
+    A harmonic needs no envelope for its own sake, as its band of the remainder holds its changes.
+    It gets one where those changes would leak into an interharmonic.
     """
-    tuning, count = fit.tones.tuning, len(known.tuning.orders)
-    same_tones = tuning.orders is known.tuning.orders and len(tuning.hz) == len(known.tuning.hz)
-    if not same_tones or len(tuning.hz) == count:
-        return None
-    turned = np.exp(2j * np.pi * (stretch.middle_s - known.middle_s) * known.tuning.hz)
-    change = fit.tones.amplitudes - known.amplitudes * turned
-    change[:, :count] = 0
-    if max((np.maximum.reduce(abs(change), axis=1) / stretch.scales).tolist()) < least:
-        return None
-    basis = _basis(tuning, stretch.length, stretch.fs, stretch.cycles >= SHORT_CYCLES)
-    return fit.remainder + basis.synthesize(change).astype(np.float32)
+    large = tones.sizes(segment.scales).max(axis=0) > _LARGE_SHARE
+    terms = 1 + large.astype(np.intp)
+    if tones.is_interharmonic.any():
+        bins = tones.distances_hz * segment.duration_s
+        terms[bins[tones.is_interharmonic].min(axis=0) < _NEIGHBOUR_BINS] = TERMS - 1
+        allowed = 2 + np.searchsorted(_PROMINENCE_FOR_TERMS, tones.prominence)
+        terms = np.where(tones.is_interharmonic, np.where(large, TERMS, allowed), terms)
+    terms[:2] = TERMS
+    if tones.is_interharmonic.any():
+        # Between two neighbours there is room for no more terms than bins.
+        room = 0.7 * np.partition(bins, 1, axis=1)[:, 1] + 0.3
+        if (
+            segment.cycles < LONG_CYCLES
+        ):  # where a known tone is hard to see, its forecast is better
+            room[(tones.tracks > 0) & (bins.min(axis=1) < 1.5 * RESOLVED_BINS)] = 1
+        terms = np.minimum(terms, room.clip(1, TERMS).astype(np.intp))
+    terms[tones.held] = 0
+    return terms
 
 
-def _fundamental_shares(stretch: Stretch, tones: Tones) -> tuple[float, float]:
-    """Return the fundamental's share of the voltages' power, and of the currents'."""
-    first, whole = (
-        (tones.sizes[:, 1] ** 2).tolist(),
-        ((stretch.levels / stretch.scales) ** 2).tolist(),
+def _is_settled(
+    segment: Segment, fitted: Tones, measured: Tones, terms: Integers, noise: Floats
+) -> bool:
+    """Tell whether each envelope had terms enough to make up for its carrier's error."""
+    half_s = fitted.half_s
+    rate = 2j * np.pi * (measured.hz - fitted.hz) + (measured.growth_per_s - fitted.growth_per_s)
+    bow = np.pi * half_s**2 * abs(measured.sweep_hz_s - fitted.sweep_hz_s)
+    # The first terms of the exponential's series that the envelope lacks. Least squares spreads
+    # each over the terms that it has, which leaves about 2 / 2**terms of it.
+    twist = np.pi / 3 * half_s**3 * abs(measured.bend_hz_s2 - fitted.bend_hz_s2)
+    lacking = (
+        abs(rate * half_s) ** terms / _FACTORIALS[terms] + (bow + twist) ** ((terms + 1) // 2) / 2
     )
-    u, i = slice(stretch.phases), slice(stretch.phases, None)
-    return sum(first[u]) / (sum(whole[u]) or 1), sum(first[i]) / (sum(whole[i]) or 1)
-
-
-def _fundamental_alone(stretch: Stretch, harmonics: int) -> Tuning:
-    low_hz, high_hz = (stretch.f0 * limit for limit in F1_RANGE)
-    kinds = (kind for kind in np.split(stretch.data, [stretch.phases]) if len(kind))
-    found = (strongest_frequency(kind, stretch.fs, low_hz, high_hz) for kind in kinds)
-    f1 = next(filter(None, found), stretch.f0)
-    # Over a few cycles even a faint harmonic would pull at f1, so all are fitted.
-    top = min(harmonics, stretch.top_order(f1)) if stretch.cycles < 10 else 1
-    return Tuning(f1, np.arange(top + 1), np.zeros(0))
-
-
-@lru_cache(maxsize=64)
-def _basis(tuning: Tuning, length: int, fs: float, may_move_f1: bool) -> ToneBasis:
-    """Return the basis in which the tones are free whose frequency these samples can tell."""
-    duration_s = length / fs
-    free = len(tuning.orders) + np.flatnonzero(tuning.clearances_hz * duration_s >= RESOLVED_BINS)
-    nearest_hz = min(abs(tuning.interharmonics_hz - tuning.f1).tolist(), default=np.inf)
-    if may_move_f1 and nearest_hz * duration_s >= 1:
-        free = np.concatenate([[1], free])
-    return ToneBasis(tuning.hz * (2 * np.pi / fs), length, free)
-
-
-def _drift(stretch: Stretch, tones: Tones, basis: ToneBasis, changes: Complexes) -> Floats:
-    """Return how far each tone runs ahead of its frequency over half the stretch, in radians."""
-    free, orders = basis.free, tones.tuning.orders
-    drift = np.zeros(tones.amplitudes.shape[1])
-    if len(free):
-        weights = (stretch.scales[:, None] ** -2).repeat(len(free), axis=1)
-        if free[0] == 1:
-            # The voltage sets f1. The current stands in when it is gone, and noise never does.
-            u_share, i_share = _fundamental_shares(stretch, tones)
-            if u_share > 0.1 or i_share < 0.1:
-                weights[stretch.phases if u_share > 0.1 else 0 :, 0] = 0
-        drift[free] = phase_drift(tones.amplitudes.take(free, axis=1), changes, weights)
-        drift[: len(orders)] = orders * drift[1]
-    return drift
-
-
-def _still_fits(tuning: Tuning, drift: Floats, sizes: Floats) -> bool:
-    count, pairs = len(tuning.orders), list(zip(abs(drift).tolist(), sizes.tolist(), strict=True))
-    return all(radians * size < _KEPT_HARMONIC_SHARE for radians, size in pairs[:count]) and all(
-        radians * size < _KEPT_INTERHARMONIC_SHARE and radians < _KEPT_RADIANS
-        for radians, size in pairs[count:]
-    )
-
-
-def _moved(stretch: Stretch, tuning: Tuning, drift: Floats) -> Tuning:
-    hz = tuning.hz + drift / (np.pi * stretch.duration_s)
-    f1 = min(max(float(hz[1]), F1_RANGE[0] * stretch.f0), F1_RANGE[1] * stretch.f0)
-    others_hz = np.minimum(abs(hz[len(tuning.orders) :]), stretch.fs / 2 - 1 / stretch.duration_s)
-    others_hz.sort()
-    return Tuning(f1, tuning.orders, others_hz)
+    # What a plain harmonic leaves lands in its own band, which measures it but for the ends.
+    in_own_band = ~fitted.is_interharmonic & (terms <= 2) & segment.is_tapered
+    floors = np.outer(segment.scales, np.where(in_own_band, 10 * _TOLERANCE, _TOLERANCE))
+    left = lacking * 2.0 ** (1 - terms) * (terms > 0) * abs(fitted.amplitudes) * 0.5**0.5
+    return bool((left <= np.maximum(floors, _NOISE_SHARE * noise[:, None])).all())

@@ -8,6 +8,8 @@ from functools import lru_cache
 
 import numpy as np
 
+from pqiflow.dsp.tones.fit import Fit
+from pqiflow.dsp.tones.model import TERMS, Tones
 from pqiflow.dsp.tones.steps import Disturbance
 from pqiflow.dsp.unit_phasors import unit_phasors
 from pqiflow.frames import Complexes, Floats
@@ -17,19 +19,32 @@ _LEAST_CYCLES = 12
 _PLACES_A_CYCLE = 8
 
 
-def find_frequency_step(
-    remainder: Floats, fundamental: Complexes, period: float
-) -> Disturbance | None:
-    """Return the step, given the voltages' remainder and their fundamental's peak amplitudes."""
-    width, length = round(period), remainder.shape[1]
-    cycles = length // width
-    power = np.vdot(fundamental, fundamental).real
-    if cycles < _LEAST_CYCLES or not power:
+def find_frequency_step(fit: Fit, forecast: Tones) -> Disturbance | None:
+    """Return the step in the voltage's frequency, if there is one."""
+    segment, tones = fit.segment, fit.tones
+    period = segment.fs / tones.f1
+    width = round(period)
+    cycles = segment.length // width
+    envelopes = tones.envelopes[: segment.phases, :, 1]
+    fundamental = envelopes[:, 0]
+    if cycles < _LEAST_CYCLES or abs(fundamental).max() < 0.1 * segment.scales[0]:
         return None
-    carrier, turns = _carriers(period, length)
-    sums = remainder[:, : cycles * width].reshape(-1, cycles, width) @ carrier
-    relative = (fundamental.conj() @ sums.view(np.complex64)[:, :, 0]) * turns + power
-    phase = np.arctan2(relative.imag, relative.real)
+    # Each cycle's phasor, against the fundamental's carrier.
+    carrier = unit_phasors(np.arange(width) / -period).view(np.float32).reshape(width, 2)
+    by_cycle = fit.remainder.samples[: segment.phases, : cycles * width].reshape(-1, cycles, width)
+    sums = fundamental.conj() @ (by_cycle @ carrier).view(np.complex64)[:, :, 0]
+    first_s = (np.arange(cycles) * width - (segment.length - 1) / 2) / segment.fs
+    tau = first_s + (width - 1) / 2 / segment.fs
+    bend = np.pi * tones.sweep_hz_s[1] * tau**2
+    phasors = sums * np.exp(-1j * (2 * np.pi * tones.f1 * first_s + bend)) * (2 / width)
+    phasors += (tau[:, None] / tones.half_s) ** np.arange(TERMS) @ (fundamental.conj() @ envelopes)
+    if forecast.is_interharmonic.any():
+        # The interharmonics' envelopes have taken a part of any corner, and their forecast has not.
+        time_s = tones.middle_s + tau
+        taken = _beats(tones, time_s, tones.f1) - _beats(forecast, time_s, tones.f1)
+        turns = tones.turns(tau[:, None])[:, 1]
+        phasors += taken[:, : segment.phases] @ fundamental.conj() * unit_phasors(-turns)
+    phase = np.angle(phasors) + bend
 
     polynomials, places, corners, norms = _shapes(cycles)
     matches = corners @ phase
@@ -46,13 +61,10 @@ def find_frequency_step(
     return Disturbance(at, at, "step", channel, float(size))
 
 
-@lru_cache(maxsize=64)
-def _carriers(period: float, length: int) -> tuple[Floats, Complexes]:
-    """Return what turns a cycle into a peak amplitude, and each such to the samples' middle."""
-    width = round(period)
-    carrier = unit_phasors(np.arange(width) / -period).view(np.float32).reshape(width, 2)
-    to_middle = (length - 1) / 2 - np.arange(length // width) * width
-    return carrier, np.asarray(np.exp(2j * np.pi / period * to_middle) * (2 / width))
+def _beats(tones: Tones, time_s: Floats, f1: float) -> Complexes:
+    """Return what the interharmonics add to the fundamental's one-cycle phasor (instants, channels)."""
+    others = tones.is_interharmonic
+    return np.asarray(tones.analytic(time_s, others) @ np.sinc(tones.hz[others] / f1 - 1))
 
 
 @lru_cache(maxsize=64)

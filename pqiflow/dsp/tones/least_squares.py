@@ -1,121 +1,139 @@
-"""Least-squares fits of sinusoids whose frequencies are nearly known.
+"""Fit the envelopes of known carriers by least squares, keeping only the terms that are real.
 
-A tone is Re(amplitude * exp(1j * radians * n)), with n counted from the middle of the samples.
-No basis matrix is built: its Gram matrix has a closed form, and each exponential splits into a
-factor for the block and one for the place in the block.
+Every tone gets its constant term. The other terms are added by forward selection, where they explain
+more than noise could. So a steady tone is fitted as a steady tone, with no more noise than that
+brings, and a change is given to the tone that explains it best.
 """
 
-from functools import cached_property
+from functools import lru_cache
 
 import numpy as np
-from numpy.typing import NDArray
 
+from pqiflow.dsp.tones.model import TERMS, Integers, Segment, Tones, channel_rms
+from pqiflow.dsp.tones.selection import NormalEquations
 from pqiflow.frames import Complexes, Floats
 
-Indices = NDArray[np.intp]
+_LEAST_NOVELTY = 0.05  # the share of a term's energy that the terms chosen before do not span
+_GRAM_POINTS = 96  # enough to sum the product of two tapered tones that lie within 48 bins
+_PRECISION = 1e-5  # of the Gram matrix; an error that small must not pass for a term
+_CHUNK = 1 << 14  # samples at a time, so that a high sample rate needs little memory
 
-_FIXED: Indices = np.zeros(0, dtype=np.intp)
-_EVEN_AND_ODD = np.array([[0.5, 0.5], [0.5, -0.5]])
 
+class Carriers:
+    """The carriers of some tones at each sample of a segment."""
 
-class ToneBasis:
-    """All that fitting `length` samples at these frequencies needs, worked out once.
+    def __init__(self, segment: Segment, tones: Tones) -> None:
+        self._segment, self._hz = segment, tones.hz
+        self._powers = _powers(segment.length)
+        half_s = tones.half_s
+        laws = np.array([tones.hz, tones.sweep_hz_s, tones.bend_hz_s2]).T
+        radians = laws * (-2 * np.pi * np.array([half_s, half_s**2 / 2, half_s**3 / 6]))
+        # The cosine and minus the sine: what a real and an imaginary part multiply.
+        waves = np.empty((len(tones.hz), 2, segment.length), dtype=np.float32)
+        angles = radians.astype(np.float32) @ self._powers[1:]
+        np.cos(angles, out=waves[:, 0])
+        np.sin(angles, out=waves[:, 1])
+        if (growing := tones.growth_per_s != 0).any():
+            waves[growing] *= tones.gains(self._powers[1] * half_s, growing)[:, None]
+        self._waves = waves
 
-    The amplitudes of the tones in `free` may also change linearly.
-    """
+    def synthesize(self, envelopes: Complexes, stride: int = 1) -> Floats:
+        """Return the sum of the tones at every `stride`-th sample, shaped (channels, samples)."""
+        waves = np.ascontiguousarray(self._waves.reshape(2 * len(self._hz), -1)[:, ::stride])
+        terms = TERMS if envelopes[:, 1:].any() else 1
+        weights = envelopes[:, :terms].astype(np.complex64, order="C").view(np.float32)
+        by_term = (weights.reshape(-1, len(waves)) @ waves).reshape(len(envelopes), terms, -1)
+        if terms == 1:
+            return np.asarray(by_term[:, 0])
+        powers = np.ascontiguousarray(self._powers[:, ::stride])
+        return np.asarray(np.einsum("cpn,pn->cn", by_term, powers))
 
-    def __init__(self, radians: Floats, length: int, free: Indices = _FIXED) -> None:
-        self.length, self.free, self._radians, self._tones = length, free, radians, len(radians)
-        self._by_block, in_block = _exponentials(radians, length)
-        blocks, width = len(self._by_block), len(in_block)
-        self._padding = blocks * width - length
-        columns = np.empty((width, len(radians) + len(free)), dtype=complex)
-        columns[:, : self._tones] = in_block
-        columns[:, self._tones :] = in_block[:, free] * (np.arange(width) * (2 / length))[:, None]
-        self._columns = columns.conj().view(float)
-        self._block_starts = ((np.arange(blocks) * (2 * width) - (length - 1)) / length)[:, None]
-        # A quarter turn puts the ramps' even part on the real axis, where the tones have theirs.
-        self._turns = np.concatenate([self._by_block, -1j * self._by_block[:, free]], axis=1).conj()
+    def fit(self, given: Complexes, terms: Integers, offsets: Integers) -> tuple[Complexes, Floats]:
+        """Return the envelopes that fit the samples, and the RMS of each channel's noise.
 
-    @cached_property
-    def _inverse(self) -> Floats:
-        return np.linalg.inv(_gram(self._radians, self.free, self.length))
-
-    def fit(self, data: Floats) -> tuple[Complexes, Complexes]:
-        """Return the peak amplitudes (channels, tones) that fit `data` (channels, samples) best.
-
-        The second result holds the free tones' change from the middle of the samples to their end.
+        `terms` tells how many terms each envelope may have. A tone with none keeps its `given`
+        envelope, except the `offsets`, which get one term if it is real. A tapered segment is
+        weighted by a Hann window, which keeps what is not modelled from leaking into the tones.
         """
-        channels, tones = len(data), self._tones
-        if self._padding:
-            data = np.concatenate([data, np.zeros((channels, self._padding))], axis=1)
-        sums = data.reshape(channels, -1, len(self._columns)) @ self._columns
-        sums = sums.view(complex)
-        sums[:, :, tones:] += sums.take(self.free, axis=2) * self._block_starts
-        sums *= self._turns
-        # Even functions (cos, n sin) and odd ones (sin, n cos) are orthogonal, so solved apart.
-        sides = np.add.reduce(sums, axis=1).view(float).reshape(channels, -1, 2).T.copy()
-        solution = (self._inverse @ sides).T.copy().view(complex)[:, :, 0]
-        return solution[:, :tones], -1j * solution[:, tones:]
+        segment = self._segment
+        degrees, tones = np.nonzero(np.arange(TERMS)[:, None] < terms)
+        degrees, tones = np.append(degrees, 0 * offsets), np.append(tones, offsets)
+        envelopes = given * (terms == 0)
+        data = segment.data - self.synthesize(envelopes) if envelopes.any() else segment.data
+        gram = (self._tapered_gram if segment.is_tapered else self._plain_gram)(degrees, tones)
+        projections = self._project(data)[:, degrees, tones].astype(complex, order="C")
+        equations = NormalEquations(gram, projections.view(float).T)
 
-    def synthesize(self, amplitudes: Complexes) -> Floats:
-        """Return the sum of the tones, shaped (channels, length)."""
-        weights = np.multiply(amplitudes[:, None], self._by_block, order="C").view(float)
-        waves = weights.reshape(-1, 2 * self._tones) @ self._columns[:, : 2 * self._tones].T
-        return np.asarray(waves.reshape(len(amplitudes), -1)[:, : self.length])
+        # What even all the terms leave is noise. Some of the samples are enough to measure it.
+        stride = segment.length // 256 | 1
+        envelopes[:, degrees, tones] = equations.solve_all().view(complex)
+        residual = segment.data[:, ::stride] - self.synthesize(envelopes, stride)
+        if segment.is_tapered:
+            residual *= taper(segment.length)[::stride] * 2**0.5
+        free_share = max(1 - len(gram) / segment.length, 0.1)
+        least_noise = (
+            _PRECISION * segment.length**0.5 * np.maximum(segment.levels, 0.01 * segment.scales)
+        )
+        noise = np.maximum(channel_rms(residual) / free_share**0.5, least_noise)
 
+        # Offsets may stand in for each other, as only their sum counts.
+        least_novelty = np.repeat(np.where(degrees > 0, _LEAST_NOVELTY, 1e-4), 2)
+        solution = equations.solve_sparsely(2 * np.count_nonzero(terms), noise, least_novelty)
+        envelopes[:, degrees, tones] = solution.view(complex)
+        return envelopes, noise
 
-def phase_drift(amplitudes: Complexes, changes: Complexes, weights: Floats) -> Floats:
-    """Return how far each tone runs ahead of its frequency over half the samples, in radians.
+    def _project(self, data: Floats) -> Complexes:
+        """Return the samples' product with each carrier and power of s (channels, TERMS, tones)."""
+        length = data.shape[1]
+        weighted = data[:, None] * (
+            _tapered_powers(length) if self._segment.is_tapered else self._powers
+        )
+        sums = weighted.reshape(-1, length) @ self._waves.reshape(-1, length).T
+        return np.asarray(sums.view(np.complex64).reshape(len(data), TERMS, -1))
 
-    The arguments are shaped (channels, tones). This is one Gauss-Newton step, bent to stay true
-    up to half a DFT bin.
-    """
-    weighted = amplitudes.conj()
-    weighted *= weights
-    power = np.add.reduce(weighted * amplitudes).real
-    lead = np.add.reduce(weighted * changes).imag
-    return np.asarray(lead / (np.hypot(power, lead * (2 / 15) ** 0.5) + 1e-300))
+    def _plain_gram(self, degrees: Integers, tones: Integers) -> Floats:
+        gram = np.zeros((2 * len(tones),) * 2)
+        for first in range(0, self._segment.length, _CHUNK):
+            part = slice(first, first + _CHUNK)
+            columns = self._waves[tones, :, part]
+            columns *= self._powers[degrees, None, part]
+            columns = columns.reshape(len(gram), -1)
+            gram += columns @ columns.T
+        return gram
 
+    def _tapered_gram(self, degrees: Integers, tones: Integers) -> Floats:
+        """Return the Gram matrix from a few samples only.
 
-def _exponentials(radians: Floats, length: int) -> tuple[Complexes, Complexes]:
-    """Return exp(1j * radians * n) at each block's start, and for each place in a block."""
-    width = 1 << (length.bit_length() + 1) // 2
-    first, per_block, per_sample = np.exp(
-        np.array([[0.5j * (1 - length)], [1j * width], [1j]]) * radians
-    )
-    by_block = np.empty((-(-length // width), len(radians)), dtype=complex)
-    by_block[0], by_block[1:] = first, per_block
-    in_block = np.empty((width, len(radians)), dtype=complex)
-    in_block[0], in_block[1:] = 1, per_sample
-    return by_block.cumprod(axis=0), in_block.cumprod(axis=0)
-
-
-def _gram(radians: Floats, free: Indices, length: int) -> Floats:
-    """Return the Gram matrices of the even and of the odd functions, stacked."""
-    tones, size = len(radians), len(radians) + len(free)
-    # For x, the difference and the sum of every two frequencies: exp(jx/2) and exp(jxN/2).
-    turns = np.exp(np.array([[0.5j], [0.5j * length]]) * radians)
-    near, far = turns[:, None, :, None] * np.array([turns.conj(), turns]).swapaxes(0, 1)[:, :, None]
-    same = abs(near.imag) < 1e-12
-    sine = np.where(same, 1, near.imag)
-    # The Dirichlet kernel, sum(cos(xn)), and from its derivatives the sums with n and n².
-    plain = np.where(same, length, far.imag / sine)
-    gram = np.empty((2, size, size))
-    gram[:, :tones, :tones] = _even_and_odd(plain)
-    if len(free):
-        first = (plain * near.real - length * far.real)[:, free] / (sine[:, free] * length)
-        cotangent = (near.real / sine)[:, free]
-        second = (1 - length**-2) * plain[:, free] - 2 / length * cotangent * first
-        second[same[:, free]] = (length - 1 / length) / 3
-        gram[:, tones:, :tones] = _even_and_odd(first)
-        gram[:, :tones, tones:] = gram[:, tones:, :tones].swapaxes(1, 2)
-        gram[:, tones:, tones:] = _even_and_odd(second[:, :, free])[::-1]
-    # DC has no odd part, which would leave that matrix singular.
-    gram.reshape(2, -1)[:, :: size + 1] += 1e-12 * length
-    return gram
+        Under the taper, distant tones are orthogonal, and the product of near ones changes slowly.
+        """
+        length, fs = self._segment.length, self._segment.fs
+        stride = max(1, length // _GRAM_POINTS)
+        waves = self._waves[:, :, ::stride]
+        shapes = self._powers[:, ::stride] * (taper(length)[::stride] * (stride / 2) ** 0.5)
+        columns = (waves[:, 0] - 1j * waves[:, 1])[tones] * shapes[degrees]
+        conjugates = columns.conj()
+        turns = self._hz / fs
+        beats = np.array([turns[:, None] - turns, turns[:, None] + turns])
+        near = (abs(beats - np.rint(beats)) * stride <= 0.5)[:, tones][:, :, tones]
+        at_difference = (columns @ conjugates.T) * near[0]
+        at_sum = (conjugates @ conjugates.T) * near[1]
+        gram = np.empty((len(tones), 2, len(tones)), dtype=complex)
+        gram[:, 0], gram[:, 1] = at_difference + at_sum, 1j * (at_difference - at_sum)
+        return gram.view(float).reshape(2 * len(tones), -1)
 
 
-def _even_and_odd(at_difference_and_sum: Floats) -> Floats:
-    shape = at_difference_and_sum.shape
-    return (_EVEN_AND_ODD @ at_difference_and_sum.reshape(2, -1)).reshape(shape)
+@lru_cache(maxsize=8)
+def _powers(length: int) -> Floats:
+    s = ((2 * np.arange(length) - (length - 1)) / length).astype(np.float32)
+    return np.array([np.ones_like(s), s, s * s, s * s * s])
+
+
+@lru_cache(maxsize=8)
+def taper(length: int) -> Floats:
+    """Return the square root of a Hann window."""
+    return np.asarray(np.cos(np.pi / 2 * _powers(length)[1]))
+
+
+@lru_cache(maxsize=8)
+def _tapered_powers(length: int) -> Floats:
+    return np.asarray(_powers(length) * taper(length) ** 2)

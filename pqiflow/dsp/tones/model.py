@@ -1,38 +1,71 @@
-"""A stretch of samples as steady tones plus a remainder."""
+"""A segment of samples, and the tones that describe it.
 
-from dataclasses import dataclass
+A tone is a carrier times a polynomial envelope:
+
+    Re[(a0 + a1 s + a2 s² + a3 s³) exp(g τ + 2πj (f τ + r τ² / 2 + b τ³ / 6))]
+
+τ is the time from the middle of the segment, and s is τ over half its duration. The carrier has a
+frequency f, a rate of sweep r, a bend b of that sweep and a rate of growth g, which all channels
+share. Each channel has its own envelope.
+"""
+
+import copy
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
-from pqiflow.dsp.wavelets.spectrum import FADE_SHARE, Spectrum, faded_spectrum
+from pqiflow.dsp.unit_phasors import unit_phasors
 from pqiflow.frames import Complexes, Floats
 
+Flags = NDArray[np.bool_]
+Integers = NDArray[np.intp]
+
 F1_RANGE = (0.6, 1.8)  # times the nominal frequency
-SHORT_CYCLES = 6  # a shorter stretch takes its frequencies from the one before
+TERMS = 4  # of an envelope
+INTERHARMONIC = -1  # in place of an order
+SHORT_CYCLES = 6  # a shorter segment takes its frequencies from the one before
+LONG_CYCLES = 12  # from this length a segment tells a sweep and a growth
 RESOLVED_BINS = 2.0  # a tone this far from all others can have its own frequency measured
 
+_SPREAD = 0.36  # the RMS of s under a Hann window
+_LEAST_EXPONENT = -20.0  # smaller numbers than its exponential slow single precision down
 
-class Stretch:
-    """Samples (channels, samples) without a gap, with the levels that thresholds refer to."""
 
-    def __init__(self, data: Floats, *, fs: float, f0: float, phases: int, start: int = 0) -> None:
-        self.data, self.fs, self.f0, self.phases = data, fs, f0, phases
+class Segment:
+    """Samples (channels, samples) without a gap, with the scales that thresholds refer to."""
+
+    def __init__(
+        self,
+        data: Floats,
+        *,
+        fs: float,
+        f0: float,
+        phases: int,
+        start: int = 0,
+        least_scales: Floats | float = 0.0,
+        after_step: bool = False,
+    ) -> None:
+        self.data = np.asarray(data, dtype=np.float32)
+        self.fs, self.f0, self.phases = fs, f0, phases
         self.start, self.length = start, data.shape[1]
         self.middle_s = (start + (self.length - 1) / 2) / fs
         self.duration_s = self.length / fs
         self.cycles = self.duration_s * f0
-        self.levels = channel_rms(data)
+        self.after_step = after_step  # so it may open with a decaying offset
+        # A short segment has no samples to spare, and an offset is largest at the start.
+        self.is_tapered = self.cycles >= LONG_CYCLES and not after_step
+        self.levels = channel_rms(self.data)
         # A channel is judged against the largest of its kind, so that a dead phase stays silent.
-        levels = self.levels.tolist()
-        kinds = levels[:phases], levels[phases:]
-        self.scales = np.array([max(kind) or 1.0 for kind in kinds for _ in kind])
+        scales = np.maximum(largest_of_kind(self.levels, phases), least_scales)
+        self.scales = np.where(scales > 0, scales, 1.0)
 
-    def part(self, start: int, stop: int) -> "Stretch":
-        """Return the samples from `start` up to `stop`."""
-        data, first = self.data[:, start:stop], self.start + start
-        return Stretch(data, fs=self.fs, f0=self.f0, phases=self.phases, start=first)
+    def untapered(self) -> "Segment":
+        """Return the same segment, to be fitted with equal weight up to its ends."""
+        segment = copy.copy(self)
+        segment.is_tapered = False
+        return segment
 
     def top_order(self, f1: float) -> int:
         """Return the highest harmonic that the sample rate tells apart from its alias."""
@@ -40,56 +73,180 @@ class Stretch:
 
 
 @dataclass(frozen=True, eq=False)
-class Tuning:
-    """The frequencies that all channels share: DC, the fundamental, harmonics, interharmonics.
+class Tones:
+    """Tones in every channel: DC, the fundamental, the harmonics, and then all others.
 
-    It is kept for as long as it fits, and with it every basis and filter worked out from it.
+    A decaying offset is a tone of order 0 with a negative growth.
     """
 
-    f1: float
-    orders: NDArray[np.intp]  # ascending, from 0 and 1
-    interharmonics_hz: Floats  # ascending
+    middle_s: float
+    half_s: float
+    orders: Integers
+    hz: Floats
+    sweep_hz_s: Floats
+    bend_hz_s2: Floats
+    growth_per_s: Floats
+    envelopes: Complexes  # peak values, shaped (channels, TERMS, tones)
+    tracks: Integers  # an interharmonic's identity; 0 until it has one
+    prominence: Floats  # its size over the noise around it, when it was last seen
+    held: Flags  # such a tone is taken as given, and is not fitted
+
+    @classmethod
+    def silent(
+        cls,
+        segment: Segment,
+        orders: ArrayLike,
+        hz: ArrayLike,
+        *,
+        sweep_hz_s: ArrayLike = 0.0,
+        growth_per_s: ArrayLike = 0.0,
+        prominence: ArrayLike = np.inf,
+    ) -> "Tones":
+        """Return carriers for a segment, with envelopes that are still to be fitted."""
+        zeros = np.zeros(np.size(hz))
+        return cls(
+            segment.middle_s,
+            segment.duration_s / 2,
+            (zeros + orders).astype(np.intp),
+            zeros + hz,
+            zeros + sweep_hz_s,
+            zeros,
+            zeros + growth_per_s,
+            np.zeros((len(segment.data), TERMS, len(zeros)), dtype=complex),
+            zeros.astype(np.intp),
+            zeros + prominence,
+            zeros.astype(bool),
+        )
+
+    @property
+    def f1(self) -> float:
+        """The fundamental frequency in the middle of the segment."""
+        return float(self.hz[1])
+
+    @property
+    def amplitudes(self) -> Complexes:
+        """The constant term of each envelope, shaped (channels, tones)."""
+        return self.envelopes[:, 0]
 
     @cached_property
-    def hz(self) -> Floats:
-        """Every tone's frequency."""
-        return np.concatenate([self.orders * self.f1, self.interharmonics_hz])
+    def is_interharmonic(self) -> Flags:
+        """Which tones are interharmonics."""
+        return np.asarray(self.orders == INTERHARMONIC)
 
     @cached_property
-    def clearances_hz(self) -> Floats:
-        """Each interharmonic's distance from the nearest harmonic or other interharmonic."""
-        hz = self.interharmonics_hz
-        apart = abs(hz[:, None] - hz)
-        apart.flat[:: len(hz) + 1] = abs(hz - self.f1 * np.rint(hz / self.f1))
-        return np.asarray(apart.min(axis=1, initial=np.inf))
+    def distances_hz(self) -> Floats:
+        """The RMS distance between every two tones over the segment. A sweep keeps tones apart."""
+        spread_hz = _SPREAD * self.half_s * self.sweep_hz_s
+        distances = np.hypot(self.hz[:, None] - self.hz, spread_hz[:, None] - spread_hz)
+        np.fill_diagonal(distances, np.inf)
+        return np.asarray(distances)
+
+    def harmonic_distances_hz(self, hz: Floats, sweep_hz_s: Floats) -> Floats:
+        """Return the RMS distance of such tones from the nearest order, fitted or not."""
+        orders = np.rint(hz / self.f1)
+        spread_hz = _SPREAD * self.half_s * (sweep_hz_s - orders * self.sweep_hz_s[1])
+        return np.asarray(np.hypot(hz - orders * self.f1, spread_hz))
+
+    def sizes(self, scales: Floats) -> Floats:
+        """Return each tone's RMS as a share of its channel's scale, shaped (channels, tones)."""
+        return np.asarray(abs(self.amplitudes) * (0.5**0.5 / scales)[:, None])
+
+    def take(self, which: Flags | Integers) -> "Tones":
+        """Return some of the tones."""
+        return Tones(self.middle_s, self.half_s, *(x[..., which] for x in self._arrays()))
+
+    def joined(self, other: "Tones") -> "Tones":
+        """Return these tones followed by the `other` ones of the same segment."""
+        pairs = zip(self._arrays(), other._arrays(), strict=True)
+        return Tones(self.middle_s, self.half_s, *(np.concatenate(x, axis=-1) for x in pairs))
+
+    def forecast(self, middle_s: float, half_s: float) -> "Tones":
+        """Return the tones of another segment, if each goes on as its carrier does."""
+        ahead_s = middle_s - self.middle_s
+        turns = self.turns(ahead_s)
+        growth = self.growth_per_s * ahead_s + abs(self.growth_per_s) * (half_s - self.half_s)
+        hz, sweep_hz_s = self.frequencies_at(middle_s)
+        # No growth lasts, so it is not followed far.
+        change = np.exp(np.minimum(growth, 2) + 2j * np.pi * turns)
+        return replace(
+            self,
+            middle_s=middle_s,
+            half_s=half_s,
+            hz=hz,
+            sweep_hz_s=sweep_hz_s,
+            envelopes=constant_envelopes(self.amplitudes * change),
+        )
+
+    def frequencies_at(self, time_s: float) -> tuple[Floats, Floats]:
+        """Return the carriers' frequencies and rates of sweep at an instant."""
+        tau = time_s - self.middle_s
+        sweep_hz_s = self.sweep_hz_s + self.bend_hz_s2 * tau
+        return self.hz + (self.sweep_hz_s + sweep_hz_s) / 2 * tau, sweep_hz_s
+
+    def turns(self, since_middle_s: Floats | float) -> Floats:
+        """Return the carriers' phases in turns. Several instants are given as a column."""
+        tau = since_middle_s
+        return np.asarray(tau * (self.hz + tau / 2 * (self.sweep_hz_s + tau / 3 * self.bend_hz_s2)))
+
+    def gains(self, since_middle_s: Floats, which: Flags | slice = slice(None)) -> Floats:
+        """Return the carriers' magnitudes (tones, instants). Within the segment they peak at 1."""
+        growth = self.growth_per_s[which, None].astype(since_middle_s.dtype)
+        exponents = growth * since_middle_s - abs(growth) * self.half_s
+        return np.asarray(np.exp(exponents.clip(_LEAST_EXPONENT, 2)))
+
+    def analytic(self, time_s: Floats, which: Flags | slice = slice(None)) -> Complexes:
+        """Return each tone's analytic signal, shaped (instants, channels, tones)."""
+        tau = (time_s - self.middle_s)[:, None]
+        carriers = unit_phasors(self.turns(tau)[:, which])
+        if self.growth_per_s[which].any():
+            carriers *= self.gains(tau[:, 0], which).T
+        envelopes = (tau / self.half_s) ** np.arange(TERMS) @ self.envelopes[:, :, which]
+        return np.asarray(envelopes.swapaxes(0, 1) * carriers[:, None])
+
+    def rms_above(self, hz: float) -> Floats:
+        """Return each channel's RMS of the tones above `hz`."""
+        return np.sqrt(abs(self.amplitudes) ** 2 @ (self.hz >= hz) / 2)
+
+    def _arrays(self) -> tuple[np.ndarray, ...]:
+        return (
+            self.orders,
+            self.hz,
+            self.sweep_hz_s,
+            self.bend_hz_s2,
+            self.growth_per_s,
+            self.envelopes,
+            self.tracks,
+            self.prominence,
+            self.held,
+        )
 
 
-@dataclass(frozen=True)
-class Tones:
-    """Steady tones in every channel."""
-
-    tuning: Tuning
-    amplitudes: Complexes  # peak; (channels, tones)
-    middle_s: float  # the instant that their phases refer to
-    levels: Floats  # each channel's RMS where the tones were fitted
-    sizes: Floats  # each tone's RMS as a share of its channel's scale; (channels, tones)
+def fundamental_shares(segment: Segment, tones: Tones) -> tuple[float, float]:
+    """Return the fundamental's share of the voltages' power, and of the currents'."""
+    first, whole = abs(tones.amplitudes[:, 1]) ** 2 / 2, segment.levels**2
+    u, i = slice(segment.phases), slice(segment.phases, None)
+    return first[u].sum() / (whole[u].sum() or 1), first[i].sum() / (whole[i].sum() or 1)
 
 
-@dataclass(frozen=True)
-class Fit:
-    """Tones, and what they leave of the samples."""
+def constant_envelopes(amplitudes: Complexes) -> Complexes:
+    """Return the envelopes that stay at `amplitudes` (channels, tones)."""
+    envelopes = np.zeros((len(amplitudes), TERMS, amplitudes.shape[1]), dtype=complex)
+    envelopes[:, 0] = amplitudes
+    return envelopes
 
-    tones: Tones
-    remainder: Floats  # float32 is enough for the small part
-    interharmonics_hz: Floats  # as measured here, which a tuning that was kept only comes near
-    settled: bool = True  # False while the frequencies still need refining
 
-    @cached_property
-    def spectrum(self) -> Spectrum:
-        """The remainder's spectrum, in cycles a sample. The search and the filters share it."""
-        return faded_spectrum(self.remainder, fade=int(FADE_SHARE * self.remainder.shape[1]), fs=1)
+def time_scale(f0: float) -> float:
+    """Return how much longer everything takes at this nominal frequency than at 50 or 60 Hz."""
+    return 1.0 if 50 <= f0 <= 60 else 50 / f0
 
 
 def channel_rms(data: Floats) -> Floats:
     """Return the RMS of each row."""
-    return np.sqrt((data[:, None] @ data[:, :, None]).ravel() / data.shape[1])
+    return np.sqrt(np.einsum("cn,cn->c", data, data).astype(float) / data.shape[1])
+
+
+def largest_of_kind(values: Floats, phases: int) -> Floats:
+    """Return, for each channel, the largest value among the voltages or among the currents."""
+    largest = np.full(len(values), values[:phases].max())
+    largest[phases:] = values[phases:].max(initial=0)
+    return largest

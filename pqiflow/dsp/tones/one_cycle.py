@@ -1,36 +1,96 @@
 """The plain estimate: harmonics over one sliding cycle, which neither loses nor invents energy."""
 
+from functools import lru_cache
+from typing import NamedTuple
+
 import numpy as np
 
-from pqiflow.dsp.tones.least_squares import ToneBasis
+from pqiflow.dsp.unit_phasors import unit_phasors
 from pqiflow.frames import Complexes, Floats
 
+REACH_CYCLES = 1.1
 _MOST_SAMPLES = 1 << 20  # gathered at a time
 
 
+class QuickEstimate(NamedTuple):
+    """What two cycles around each row tell."""
+
+    phasors: Complexes  # as from `one_cycle_phasors`
+    relative_frequency: Floats  # of the first channels, over that which `period` stands for
+    change: Floats  # of the fundamental within a cycle, as a share of it, in the worst channel
+
+
+def quick_estimate(
+    data: Floats, centres: Floats, period: float, top: int, *, cycle: float, phases: int
+) -> QuickEstimate:
+    """Return one-cycle phasors that a decaying offset does not disturb, and how steady they are.
+
+    No sample further than `REACH_CYCLES` nominal cycles from a centre is used.
+    """
+    phasors = one_cycle_phasors(data, centres, period, top)
+    aside = min(period / 2, REACH_CYCLES * cycle - period / 2 - 2)
+    # At the record's ends the cycles move inwards.
+    room = max(0, data.shape[1] - period)
+    places = np.array([centres - aside, centres + aside]).clip(period / 2, period / 2 + room)
+    earlier, later = np.split(one_cycle_phasors(data, places.ravel(), period, 1), 2)
+    cycles = np.maximum(places[1] - places[0], 1e-9) / period
+
+    # Over one cycle, a slope is a sawtooth, whose harmonics are known.
+    slopes = np.nan_to_num((later - earlier)[:, :, 0].real) * (cycles > 0.4)[:, None]
+    orders = np.arange(1, top + 1)
+    sawtooth = 1j * (-1.0) ** orders / (np.pi * orders * 2**0.5)
+    inside = (centres >= period / 2) & (centres <= period / 2 + room)
+    phasors[:, :, 1:] -= (slopes * (inside / cycles)[:, None])[:, :, None] * sawtooth
+
+    advance = later[:, :, 1] * earlier[:, :, 1].conj()
+    turn = np.angle(np.nansum(advance[:, :phases], axis=1) * np.exp(-2j * np.pi * cycles))
+    expected = earlier[:, :, 1] * np.exp(1j * (turn + 2 * np.pi * cycles))[:, None]
+    sizes = np.nan_to_num(abs(phasors[:, :, 1]))
+    for kind in np.split(sizes, [phases], axis=1):
+        kind[:] = np.maximum(kind, 0.1 * kind.max(axis=1, initial=0)[:, None])
+    change = np.nan_to_num(abs(later[:, :, 1] - expected)) / (sizes + 1e-30)
+    seen = np.isfinite(advance[:, :phases]).any(axis=1) & (cycles > 0.1)
+    relative = np.where(seen, 1 + turn / (2 * np.pi * cycles), np.nan)
+    return QuickEstimate(phasors, relative, change.max(axis=1))
+
+
 def one_cycle_phasors(data: Floats, centres: Floats, period: float, top: int) -> Complexes:
-    """Return the RMS phasors of orders 0 to `top`, shaped (centres, channels, orders).
+    """Return the rotating RMS phasors of orders 0 to `top`, shaped (centres, channels, orders).
 
     Each is taken over the cycle around one of `centres`, in samples, or the nearest cycle that
-    `data` holds. Phases are those of a cosine at the middle of `data`.
+    `data` holds.
     """
     channels, length = data.shape
-    period = min(period, length)  # over less than a cycle, harmonics cannot be told apart
-    width = int(np.ceil(period - 0.01))
+    # Over less than a cycle, harmonics cannot be told apart.
+    period = round(min(period, length), 2 if period > 100 else 3)
+    weights = _cycle_weights(period, top)
+    width, fitted = len(weights), weights.shape[1] // 2
     starts = _cycle_starts(centres, width, length)
-    fitted = min(top, (width - 1) // 2, int(period / 2 - 0.25)) + 1
-    radians = np.arange(fitted) * (2 * np.pi / period)
-    basis = ToneBasis(radians, width)
-    phasors = np.zeros((len(starts), channels, top + 1), dtype=complex)
+    phasors = np.zeros((len(starts), channels, top + 1), dtype=np.complex64)
     batch = max(1, _MOST_SAMPLES // (channels * width))
     for first in range(0, len(starts), batch):
-        some = starts[first : first + batch]
-        cycles = data[:, some[:, None] + np.arange(width)].swapaxes(0, 1).reshape(-1, width)
-        amplitudes = basis.fit(cycles)[0].reshape(len(some), channels, -1)
-        turn = np.exp(1j * np.outer((length - width) / 2 - some, radians))
-        phasors[first : first + batch, :, :fitted] = amplitudes * turn[:, None]
-    phasors[:, :, 1:] *= 0.5**0.5
+        cycles = data[:, starts[first : first + batch, None] + np.arange(width)]
+        amplitudes = (cycles.reshape(-1, width) @ weights).view(complex)
+        phasors[first : first + batch, :, :fitted] = amplitudes.reshape(
+            channels, -1, fitted
+        ).swapaxes(0, 1)
+    ahead = (centres - starts - (width - 1) / 2) / period
+    phasors *= unit_phasors(ahead[:, None] * np.arange(top + 1))[:, None]
     return phasors
+
+
+@lru_cache(maxsize=16)
+def _cycle_weights(period: float, top: int) -> Floats:
+    """Return the least-squares weights that turn a cycle's samples into phasors at its middle."""
+    width = int(np.ceil(period - 0.01))
+    orders = np.arange(min(top, (width - 1) // 2, int(period / 2 - 0.25)) + 1)
+    radians = np.outer(np.arange(width) - (width - 1) / 2, orders * (2 * np.pi / period))
+    weights = np.zeros((width, len(orders), 2))
+    # About the middle, the cosines and the sines are orthogonal.
+    for part, waves in enumerate([np.cos(radians), -np.sin(radians[:, 1:])]):
+        weights[:, part:, part] = np.linalg.solve(waves.T @ waves, waves.T).T
+    weights[:, 1:] *= 0.5**0.5
+    return weights.reshape(width, -1)
 
 
 def one_cycle_rms(data: Floats, centres: Floats, period: float) -> Floats:

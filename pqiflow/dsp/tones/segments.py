@@ -1,128 +1,208 @@
-"""Cut a stretch at its steps, so that no tone fit straddles one."""
+"""Cut a window at its steps, so that no tone fit straddles one."""
 
-import math
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 
-from pqiflow.dsp.tones.fit import first_fit, relock, remainder_if_unchanged
+import numpy as np
+
+from pqiflow.dsp.tones.fit import Fit, refit_envelopes
 from pqiflow.dsp.tones.frequency_steps import find_frequency_step
-from pqiflow.dsp.tones.model import SHORT_CYCLES, Fit, Stretch, Tones, channel_rms
-from pqiflow.dsp.tones.search import SearchLimits, search_tones, without_faint_harmonics
-from pqiflow.dsp.tones.steps import Disturbance, find_disturbance
+from pqiflow.dsp.tones.least_squares import Carriers, taper
+from pqiflow.dsp.tones.model import LONG_CYCLES, Segment, Tones, fundamental_shares
+from pqiflow.dsp.tones.steps import SETTLING, CycleDifference, Disturbance
+from pqiflow.dsp.tones.tracker import ToneTracker
+from pqiflow.dsp.tones.transitions import REACH_CYCLES, Transition
+from pqiflow.frames import Floats, Supply
 
 _LEAST_CYCLES = 1.5  # a shorter segment gets no tone fit
 _GUARD_CYCLES = 0.08  # left out on each side of a cut, as its place is not exact
+_OFFSET_CYCLES = 8  # for this long after a large step, a segment may open with a decaying offset
+_LOOSE_CYCLES = 2.5  # of a tapered fit, at each end
 _SHARP_CYCLES = 0.25
-_LARGE_STEP, _LARGE_TRANSIENT = 0.3, 1.0  # an RMS and a peak, over the channel's scale
-_SURGE = 2.5
+_WELL_FITTED = 0.05  # the misfit on both sides of a step whose rows can come from the tones
+_ONE_EVENT_CYCLES = 1.5  # changes this close together are told as one
 
 
 @dataclass(frozen=True)
-class Segment:
-    """Samples `start` to `stop` of a stretch, which lie between two cuts or ends."""
+class Piece:
+    """Samples `start` to `stop` of the stream, which lie between two cuts or ends."""
 
     start: int
     stop: int
     fit: Fit | None
 
 
-@dataclass
-class ToneTracker:
-    """Fits one stretch after another, each starting from the tones of the last."""
+class Segmenter:
+    """Takes overlapping windows in turn, and fits tones to each piece between their steps."""
 
-    limits: SearchLimits
-    least_step: float | None  # as a share of the voltage's or current's RMS; None never cuts
-    known: Tones | None = field(default=None, init=False)
+    def __init__(
+        self, supply: Supply, tracker: ToneTracker, least_step: float, *, cut: bool
+    ) -> None:
+        """`least_step` is a share of the voltage's or current's RMS.
+
+        Without `cut`, a window with a step stays whole, and the tracker learns nothing from it.
+        """
+        self._cuts = cut
+        self._supply, self.tracker, self._least_step = supply, tracker, least_step
+        self._cycle = supply.fs / supply.f0
+        self._guard = max(1, round(_GUARD_CYCLES * self._cycle))
+        self._last_cut: Disturbance | None = None
+        self._before_last_cut: list[Piece | Disturbance] = []
+        self._data, self._first, self._wanted = np.zeros((0, 0), np.float32), 0, range(0)
 
     def split(
-        self, stretch: Stretch, start: int, stop: int, wanted: range
-    ) -> list[Segment | Disturbance]:
-        """Return the segments from `start` to `stop`, with a disturbance between every two.
+        self, data: Floats, first: int, wanted: range
+    ) -> tuple[list[Piece | Disturbance], tuple[Disturbance, ...]]:
+        """Return the pieces with a disturbance between every two, and the disturbances not yet told.
 
-        Segments outside the `wanted` samples are not fitted.
+        `data` starts at sample `first`. Pieces outside the `wanted` samples are not fitted, and
+        disturbances after them are left for the next window, which sees more of them.
         """
-        cycle = stretch.fs / stretch.f0
-        guard = guard_samples(cycle)
-        # A segment also answers for up to half of the change on either side of it.
-        outside = stop + cycle <= wanted.start or start - cycle >= wanted.stop
+        self._data, self._first, self._wanted = data.astype(np.float32), first, wanted
+        start, stop, parts = first, first + data.shape[1], list[Piece | Disturbance]()
+        # A cut that was told already stays where it is.
+        if (cut := self._last_cut) and cut.last + self._cycle > first:
+            start = min(max(first, cut.last + self._guard), stop)
+            parts += [*self._before_last_cut, cut]
+        parts += self._split(start, stop, cut)
+        return parts, self._new_events(parts)
+
+    def _split(self, start: int, stop: int, cut: Disturbance | None) -> list[Piece | Disturbance]:
+        """Return the parts from `start` to `stop`. `cut` is the last one before them."""
+        cycle, supply = self._cycle, self._supply
+        # A piece also answers for up to half of the change on either side of it.
+        outside = stop + cycle <= self._wanted.start or start - cycle >= self._wanted.stop
         if outside or stop - start < _LEAST_CYCLES * cycle:
-            return [Segment(start, stop, None)]
-        part = stretch if stop - start == stretch.length else stretch.part(start, stop)
-        fit, found = self._examine(part, after_cut=start > 0)
-        if found is None:
-            return [Segment(start, stop, fit)]
-        found = found.moved_by(start)
-        found = replace(found, violent=_is_violent(found, stretch))
-        before = self.split(stretch, start, max(start, found.first - guard), wanted)
-        return [*before, found, *self.split(stretch, min(stop, found.last + guard), stop, wanted)]
-
-    def voltage_f1(self, phases: int) -> float:
-        """Return the last f1 if it was a live voltage's, or else NaN."""
-        live = self.known and self.known.sizes[:phases, 1].max() > 0.5
-        return self.known.tuning.f1 if self.known and live else math.nan
-
-    def _examine(self, part: Stretch, *, after_cut: bool) -> tuple[Fit, Disturbance | None]:
-        """Return the best fit of `part`, and its clearest disturbance."""
-        known, harmonics = self.known, self.limits.harmonics
-        first = first_fit(part, known.tuning if known else None, harmonics)
-        found = self._disturbance(part, first)
-        # Tones that are not known yet can hide a step, and their beats can mimic one.
-        may_lack_tones = part.cycles >= 2 * SHORT_CYCLES and (after_cut or known is None)
-        if found and not may_lack_tones:
-            return first, found
-        fit = search_tones(part, relock(part, first, harmonics), known, self.limits)
-        if fit is not first:
-            left = channel_rms(fit.remainder) / (channel_rms(first.remainder) + 1e-30)
-            if found and left[found.channel] > 0.3:
-                return first, found
-            if found or left.min() < 0.9:
-                found = self._disturbance(part, fit)
-        if found is None or (known is None and fit is not first):
-            self._remember(part, fit.tones)
-        return fit, found
-
-    def _disturbance(self, part: Stretch, fit: Fit) -> Disturbance | None:
-        if self.least_step is None:
-            return None
-        period, voltages = part.fs / fit.tones.tuning.f1, slice(part.phases)
-        floors = self.least_step * part.scales
-        found = find_disturbance(fit.remainder, period, floors)
-        known, tones = self.known, fit.tones
-        tolerance = self.least_step / 10
-        if found or (known and fit.settled and _alike(tones, known, tolerance)):
-            return found
-        predicted = remainder_if_unchanged(part, fit, known, tolerance) if known else None
-        if predicted is not None:
-            found = find_disturbance(predicted, period, floors)
-        return found or find_frequency_step(
-            fit.remainder[voltages], tones.amplitudes[voltages, 1], period
+            return [Piece(start, stop, None)]
+        segment = Segment(
+            self._data[:, start - self._first : stop - self._first],
+            fs=supply.fs,
+            f0=supply.f0,
+            phases=supply.phases,
+            start=start,
+            least_scales=self.tracker.least_scales(start / supply.fs, supply.f0),
+            after_step=bool(cut and cut.large and start - cut.last < _OFFSET_CYCLES * cycle),
         )
+        forecast = self.tracker.forecast(segment)
+        found = self._examine(segment, forecast, after_cut=start > self._first)
+        if isinstance(found, Fit):
+            fit = self.tracker.accept(found)
+            margin = min(self._wanted.start - start, stop - self._wanted.stop)
+            if segment.is_tapered and margin < _LOOSE_CYCLES * cycle:
+                fit = refit_envelopes(segment.untapered(), fit.measured)
+            return [Piece(start, stop, fit)]
+        if not self._cuts:  # the step would pull at the carriers if they were free
+            return [Piece(start, stop, refit_envelopes(segment, forecast))]
+        found = replace(found, first=found.first + start, last=found.last + start)
+        before = self._split(start, max(start, found.first - self._guard), cut)
+        return [*before, found, *self._split(min(stop, found.last + self._guard), stop, found)]
 
-    def _remember(self, part: Stretch, tones: Tones) -> None:
-        if self.known is None or part.cycles >= SHORT_CYCLES:
-            self.known = without_faint_harmonics(tones)
+    def _examine(self, segment: Segment, forecast: Tones, *, after_cut: bool) -> Fit | Disturbance:
+        """Return the segment's clearest disturbance, or its fit if it has none.
+
+        Tones that were not foreseen can hide a step, and their beats can mimic one. So where there
+        may be such tones, a pulse counts only if it is plain to see, or survives their fit.
+        """
+        tracker, floors = self.tracker, self._least_step * segment.scales
+        unforeseen = CycleDifference(
+            _without_interharmonics(segment, forecast), segment.fs / forecast.f1, floors, segment
+        )
+        suspected = unforeseen.clearest_disturbance()
+        if suspected and suspected.kind == SETTLING:
+            suspected = None  # it may be a decaying offset, which the fit will take
+        may_lack_tones = segment.cycles >= LONG_CYCLES and (after_cut or tracker.known is None)
+        may_mimic = may_lack_tones or forecast.is_interharmonic.any()
+        if suspected and (suspected.plain_to_see or not may_mimic):
+            return suspected
+        spare = segment.start + segment.length - self._wanted.stop
+        if after_cut and spare > 3 * self._cycle and unforeseen.is_rising_at_end():
+            # With no taper, the start of a step would spoil the fit. The next window will see it.
+            return Disturbance(
+                segment.length - round(self._cycle), segment.length, SETTLING, 0, 0.0
+            )
+        fit = tracker.follow(segment, forecast)
+        if complete := may_lack_tones or not suspected:
+            fit = tracker.complete(fit, forecast)
+        if not unforeseen.is_quiet and (found := _left_by(fit, suspected, floors)):
+            return found
+        fit = fit if complete else tracker.complete(fit, forecast)
+        return (self._cuts and find_frequency_step(fit, forecast)) or fit
+
+    def _new_events(self, parts: list[Piece | Disturbance]) -> tuple[Disturbance, ...]:
+        events = []
+        for at, cut in enumerate(parts):
+            if isinstance(cut, Piece) or cut is self._last_cut:
+                continue
+            if cut.first < self._wanted.stop:
+                since = cut.first - self._last_cut.last if self._last_cut else np.inf
+                # What rings on a dead line is the end of the event that opened it.
+                dead = all(map(_is_dead, parts[at - 1 : at + 2 : 2]))
+                if cut.kind != SETTLING and since > _ONE_EVENT_CYCLES * self._cycle and not dead:
+                    events.append(cut)
+                self._last_cut, self._before_last_cut = cut, parts[at - 1 : at]
+        return tuple(events)
 
 
-def _alike(tones: Tones, known: Tones, tolerance: float) -> bool:
-    """Tell whether the tones kept their frequencies and sizes, so that none can have stepped."""
-    return tones.tuning is known.tuning and abs(tones.sizes - known.sizes).max() < tolerance
+def share_out(
+    parts: list[Piece | Disturbance], span_s: tuple[float, float], supply: Supply
+) -> Iterator[tuple[Piece | Disturbance | Transition, tuple[float, float]]]:
+    """Yield each part that has rows to give within `span_s`, and the times of those rows."""
+    from_s, end_s = span_s
+    owners: list[Piece | Disturbance | Transition] = [*parts]
+    limits_s = [end_s] * len(parts)
+    for at, cut in enumerate(parts):
+        if not isinstance(cut, Disturbance):
+            continue
+        middle_s, cycles = (cut.first + cut.last) / 2 / supply.fs, 0.0
+        length_cycles = (cut.last - cut.first) * supply.f0 / supply.fs
+        if cut.large or length_cycles > 1:
+            sides = [_close_fit(part) for part in parts[at - 1 : at + 2 : 2]]
+            if length_cycles < _SHARP_CYCLES and len(sides) == 2 and sides[0] and sides[1]:
+                cycles = REACH_CYCLES
+                owners[at] = Transition(middle_s, cycles / supply.f0, sides[0], sides[1])
+            else:  # one-cycle estimates keep the energy, spread half a cycle each way
+                cycles = length_cycles / 2 + 0.5
+        if at:
+            limits_s[at - 1] = middle_s - cycles / supply.f0
+        limits_s[at] = middle_s + cycles / supply.f0
+    for owner, limit_s in zip(owners, limits_s, strict=True):
+        if from_s < (until_s := min(limit_s, end_s)):
+            yield owner, (from_s, until_s)
+            from_s = until_s
 
 
-def _is_violent(found: Disturbance, stretch: Stretch) -> bool:
-    """Tell a disturbance that is long, or large and not sharp, or a severalfold step in current."""
-    cycle = round(stretch.fs / stretch.f0)
-    least = _LARGE_TRANSIENT if found.kind == "transient" else _LARGE_STEP
-    large = found.size > least * stretch.scales[found.channel]
-    if found.last - found.first > (_SHARP_CYCLES if large else 1) * cycle:
-        return True
-    currents = stretch.data[stretch.phases :]
-    sides = (
-        currents[:, max(0, found.first - cycle) : found.first],
-        currents[:, found.last :][:, :cycle],
+def _left_by(fit: Fit, suspected: Disturbance | None, floors: Floats) -> Disturbance | None:
+    """Return the disturbance in a fit's remainder, if it has one."""
+    segment, remainder = fit.segment, fit.remainder.samples
+    period = segment.fs / fit.measured.f1
+    found = CycleDifference(remainder, period, floors, segment).clearest_disturbance()
+    if found and suspected and abs(found.first - suspected.first) < period / 2:
+        return suspected
+    if found and segment.is_tapered:  # the fit is loose at the ends, which other windows cover
+        remainder = remainder * taper(segment.length) ** 2
+        return CycleDifference(remainder, period, floors, segment).clearest_disturbance()
+    return found
+
+
+def _is_dead(part: Piece | Disturbance) -> bool:
+    """Tell a piece in which neither voltages nor currents have a fundamental to speak of."""
+    if not isinstance(part, Piece) or (fit := part.fit) is None:
+        return False
+    return bool(
+        fit.sizes[:, 1].max() < 0.1 or max(fundamental_shares(fit.segment, fit.tones)) < 0.3
     )
-    low, high = sorted(channel_rms(side).max() if side.size else 0.0 for side in sides)
-    return bool(high > _SURGE * low)
 
 
-def guard_samples(cycle: float) -> int:
-    """Return how many samples are left out on each side of a cut."""
-    return max(1, round(_GUARD_CYCLES * cycle))
+def _close_fit(part: Piece | Disturbance) -> Tones | None:
+    """Return the tones of a piece, if they leave little of it."""
+    if not isinstance(part, Piece) or (fit := part.fit) is None:
+        return None
+    is_close = (fit.remainder.misfit * fit.segment.levels < _WELL_FITTED * fit.segment.scales).all()
+    return fit.tones if is_close else None
+
+
+def _without_interharmonics(segment: Segment, forecast: Tones) -> Floats:
+    if not forecast.is_interharmonic.any():
+        return segment.data
+    others = forecast.take(forecast.is_interharmonic)
+    return segment.data - Carriers(segment, others).synthesize(others.envelopes)

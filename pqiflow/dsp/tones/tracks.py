@@ -1,37 +1,78 @@
-"""Give each interharmonic an identity that lasts from window to window."""
+"""Give each interharmonic an identity that lasts from segment to segment."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
-from pqiflow.frames import Floats
+import numpy as np
 
-_REACH_HZ = 2.2  # under half the least spacing, so that two tones never claim one track
-_PATIENCE_S = 1.0  # a tone may go unseen this long, as it does through a fault
+from pqiflow.dsp.tones.fit import Fit
+from pqiflow.dsp.tones.search import SearchLimits, noise_beside
+
+PATIENCE_CYCLES = 75  # a tone may go unseen this long and keep its track
 
 
-class Track(NamedTuple):
-    """An interharmonic's identity, and its frequency in one window."""
-
-    number: int
+class _Track(NamedTuple):
+    seen_s: float
     hz: float
+    sweep_hz_s: float
+    measured_s: float  # it may have been held on its forecast since
+    noise: float  # how well its size is known, as a share of the scale
 
 
 class Tracks:
     """Numbers interharmonics from 1, in the order in which they appear."""
 
-    def __init__(self) -> None:
-        self._seen: dict[int, tuple[float, float]] = {}  # frequency and time, by track
+    def __init__(self, limits: SearchLimits) -> None:
+        self._limits = limits
+        self._tracks: dict[int, _Track] = {}
         self._count = 0
 
-    def name(self, tones_hz: Floats, time_s: float) -> tuple[Track, ...]:
-        """Return the track of each tone seen at `time_s`."""
-        free = {track: at for track, at in self._seen.items() if time_s - at[1] <= _PATIENCE_S}
-        claimed: dict[int, tuple[float, float]] = {}
-        for hz in tones_hz.tolist():
-            track = next((known for known, at in free.items() if abs(hz - at[0]) <= _REACH_HZ), 0)
-            if track:
-                del free[track]
-            else:
-                track = self._count = self._count + 1
-            claimed[track] = hz, time_s
-        self._seen = claimed | free
-        return tuple(Track(number, hz) for number, (hz, _) in claimed.items())
+    def measured_s(self, number: int) -> float:
+        """Return when a track was last measured."""
+        return self._tracks[number].measured_s
+
+    def noise(self, number: int) -> float:
+        """Return how well a track's size is known."""
+        return self._tracks[number].noise
+
+    def name(self, fit: Fit) -> Fit:
+        """Number the new interharmonics. One that was lost a moment ago gets its number back."""
+        tones, now_s = fit.measured, fit.segment.middle_s
+        if not len(fit.interharmonics):
+            return fit
+        numbers, noise = tones.tracks.copy(), noise_beside(fit).max(axis=0).tolist()
+        present = set(numbers.tolist())
+        self._tracks = {
+            number: track
+            for number, track in self._tracks.items()
+            if number in present or (now_s - track.seen_s) * fit.segment.f0 < PATIENCE_CYCLES
+        }
+        for at in fit.interharmonics.tolist():
+            track = _Track(now_s, tones.hz[at], tones.sweep_hz_s[at], now_s, noise[at])
+            numbers[at] = number = int(numbers[at]) or self._number_for(track, present)
+            present.add(number)
+            if tones.held[at] and (before := self._tracks.get(number)):
+                # A forecast ages, so a tone cannot be held for long.
+                aged = 2 * before.noise + self._limits.floor / 50
+                track = track._replace(measured_s=before.measured_s, noise=min(aged, 1.0))
+            self._tracks[number] = track
+        if (numbers == tones.tracks).all():
+            return fit
+        offsets = np.zeros(len(fit.tones.hz) - len(numbers), dtype=np.intp)
+        named = replace(fit.tones, tracks=np.append(numbers, offsets))
+        return replace(fit, tones=named, measured=replace(tones, tracks=numbers))
+
+    def _number_for(self, new: _Track, present: set[int]) -> int:
+        misses_hz = {
+            number: abs(
+                track.hz
+                + (track.sweep_hz_s + new.sweep_hz_s) / 2 * (new.seen_s - track.seen_s)
+                - new.hz
+            )
+            for number, track in self._tracks.items()
+            if number not in present
+        }
+        if misses_hz and min(misses_hz.values()) < self._limits.spacing_hz:
+            return min(misses_hz, key=misses_hz.__getitem__)
+        self._count += 1
+        return self._count

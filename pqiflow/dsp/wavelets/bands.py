@@ -49,25 +49,19 @@ class Bands(NamedTuple):
         return spectrum._replace(phasors=phasors)
 
 
-def harmonic_orders(top: int) -> list[int]:
-    """Return the orders as bands and phasors hold them: the fundamental, then DC and the rest."""
-    return [1, 0, *range(2, top + 1)]
-
-
-def shift_to_band_edge(tone_hz: float, f1: float) -> float:
-    """Return the shift that puts a band edge midway between a tone and its harmonic (eq. 9).
+def shifts_to_band_edge(tones_hz: Floats, f1: float) -> Floats:
+    """Return the shifts that put a band edge midway between each tone and its harmonic (eq. 9).
 
     The edge is always the tree's first, at half the fundamental above or below 0 Hz. Higher in the
     tree, a node's far edge comes from an early level and is too wide to keep the next harmonic out.
     """
-    harmonic_hz = f1 * round(tone_hz / f1)
-    edge_hz = f1 / 2 if tone_hz >= harmonic_hz else -f1 / 2
-    return edge_hz - (tone_hz + harmonic_hz) / 2
+    harmonics_hz = f1 * np.rint(tones_hz / f1)
+    edges_hz = np.copysign(f1 / 2, tones_hz - harmonics_hz)
+    return np.asarray(edges_hz - (tones_hz + harmonics_hz) / 2)
 
 
-@lru_cache(maxsize=64)
 def interharmonic_bank(
-    tones_hz: tuple[float, ...], shifts_hz: tuple[float, ...], f1: float, wavelet: str, grid: Grid
+    tones_hz: Floats, shifts_hz: Floats, f1: float, wavelet: str, grid: Grid
 ) -> FilterBank:
     """Return the packet node that each tone lies in after its shift. `tones_hz` ascends."""
     centres_hz, shifts = np.array(tones_hz), np.array(shifts_hz)[:, None]
@@ -93,7 +87,7 @@ def interharmonic_bank(
 @lru_cache(maxsize=64)
 def harmonic_bank(f1: float, top: int, wavelet: str, grid: Grid) -> FilterBank:
     """Return the FS-DWT: each harmonic is moved to 0 Hz, and the lowest node is kept."""
-    shape, centres_hz = _lowest_node_shape(wavelet), np.array(harmonic_orders(top)) * f1
+    shape, centres_hz = _lowest_node_shape(wavelet), np.arange(top + 1) * f1
     reach_hz = len(shape) // 2 / _POINTS_AN_ORDER * f1
     bins = _bins(centres_hz - reach_hz, 2 * reach_hz, grid)
     # The table is even and fine, so looking up is as good as interpolating, and much quicker.
@@ -104,7 +98,7 @@ def harmonic_bank(f1: float, top: int, wavelet: str, grid: Grid) -> FilterBank:
 @lru_cache(maxsize=64)
 def packet_bank(f1: float, top: int, wavelet: str, grid: Grid) -> FilterBank:
     """Return the FS-WPT: one shift of half `f1` puts each harmonic mid-way in its own node."""
-    orders, level = harmonic_orders(top), max(_PAPER_LEVELS - 1, top.bit_length())
+    orders, level = range(top + 1), max(_PAPER_LEVELS - 1, top.bit_length())
     centres_hz = np.array(orders) * f1
     bins = _bins(centres_hz - 2 * f1, 4 * f1, grid)
     gains = [

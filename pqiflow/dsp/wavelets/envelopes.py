@@ -11,7 +11,7 @@ import numpy as np
 from pqiflow.dsp.unit_phasors import unit_phasors
 from pqiflow.dsp.wavelets.bands import Bands, FilterBank
 from pqiflow.dsp.wavelets.spectrum import Spectrum
-from pqiflow.frames import Complexes
+from pqiflow.frames import Complexes, Floats
 
 
 class Instants(NamedTuple):
@@ -21,47 +21,33 @@ class Instants(NamedTuple):
     step_s: float
     total: int
 
+    @property
+    def times_s(self) -> Floats:
+        """Every instant."""
+        return self.first_s + np.arange(self.total) * self.step_s
+
     def since(self, origin_s: float) -> "Instants":
         """Return them counted from `origin_s`, rounded so that equal ones compare equal."""
-        return Instants(_rounded(self.first_s - origin_s), self.step_s, self.total)
+        return Instants(round((self.first_s - origin_s) * 1e9) / 1e9, self.step_s, self.total)
 
 
-def envelopes(
-    bands: Bands,
-    spectrum: Spectrum,
-    instants: Instants,
-    reference_s: float,
-    out: Complexes | None = None,
-) -> Complexes:
-    """Return each band's phasor, shaped (instants, channels, bands).
-
-    The band's own carrier, which has phase 0 at `reference_s`, is divided out.
-    """
+def analytic_signals(bands: Bands, spectrum: Spectrum, instants: Instants) -> Complexes:
+    """Return each band's rotating RMS phasor, shaped (instants, channels, bands)."""
     channels, count, width = bands.phasors.shape
     inverse_dft, carriers = _transform(
-        bands.bank,
-        count,
-        spectrum.bin_hz,
-        instants.since(spectrum.start_s),
-        _rounded(reference_s - spectrum.start_s),
+        bands.bank, count, spectrum.bin_hz, instants.since(spectrum.start_s)
     )
     values = (inverse_dft @ bands.phasors.reshape(-1, width).T).reshape(-1, channels, count)
-    return np.asarray(np.multiply(values, carriers, out=out))
-
-
-def _rounded(time_s: float) -> float:
-    return round(time_s * 1e9) / 1e9
+    values *= carriers
+    return np.asarray(values)
 
 
 @lru_cache(maxsize=128)  # three for each feeder in a process
 def _transform(
-    bank: FilterBank, count: int, bin_hz: float, instants: Instants, reference_s: float
+    bank: FilterBank, count: int, bin_hz: float, instants: Instants
 ) -> tuple[Complexes, Complexes]:
-    """Return the inverse DFT of a band at 0 Hz, and the turn from there to the first bands."""
-    time_s = (instants.first_s + np.arange(instants.total) * instants.step_s)[:, None]
-    centres_hz, width = bank.centres_hz[:count], bank.bins.shape[1]
-    hz = np.concatenate([np.arange(width) * bin_hz, bank.bins[:count, 0] * bin_hz - centres_hz])
-    turns = time_s * hz
-    turns[:, width:] += centres_hz * reference_s % 1
-    phasors = unit_phasors(turns)
+    """Return the inverse DFT of a band at 0 Hz, and the carriers that move it to the first bands."""
+    width = bank.bins.shape[1]
+    bins = np.concatenate([np.arange(width), bank.bins[:count, 0]])
+    phasors = unit_phasors(instants.times_s[:, None] * bin_hz * bins)
     return phasors[:, :width], phasors[:, None, width:]

@@ -4,8 +4,9 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.fft import rfft
+from scipy.fft import next_fast_len, rfft
 
+from pqiflow.dsp.unit_phasors import unit_phasors
 from pqiflow.frames import Complexes, Floats
 
 FADE_SHARE = 0.1  # of a window, at each end
@@ -34,7 +35,14 @@ class Spectrum(NamedTuple):
     def rms_above(self, hz: float) -> Floats:
         """Return each channel's RMS above `hz`."""
         tail = self.phasors[:, int(hz / self.bin_hz) + 1 :].view(np.float32)
-        return np.sqrt((tail[:, None] @ tail[:, :, None]).ravel() / self.power_gain)
+        return np.sqrt(np.einsum("cn,cn->c", tail, tail) / self.power_gain)
+
+    def analytic(self, time_s: Floats, low_hz: float, high_hz: float) -> Complexes:
+        """Return the analytic signal (instants, channels) of what lies between two frequencies."""
+        first, stop = (max(0, int(hz / self.bin_hz) + 1) for hz in (low_hz, high_hz))
+        phasors = self.phasors[:, first:stop]
+        hz = (first + np.arange(phasors.shape[1])) * self.bin_hz
+        return np.asarray(unit_phasors((time_s - self.start_s)[:, None] * hz) @ phasors.T * 2**0.5)
 
 
 def continued(data: Floats, first: int, size: int, period: float) -> Floats:
@@ -59,16 +67,17 @@ def faded_spectrum(data: Floats, *, fade: int, fs: float, start_s: float = 0.0) 
 
     The FFT joins the two ends, and a jump there would ring through every sharp filter.
     """
-    size = data.shape[1]
-    phasors = rfft(data * _fading(size, fade), overwrite_x=True)
+    length = data.shape[1]
+    size = next_fast_len(length, real=True)
+    phasors = rfft(data * _fading(length, fade, size), size, overwrite_x=True)
     phasors[:, 0] /= 2
-    return Spectrum(phasors, fs / size, start_s, 1 - 1.25 * fade / size)
+    return Spectrum(phasors, fs / size, start_s, (length - 1.25 * fade) / size)
 
 
 @lru_cache(maxsize=8)
-def _fading(size: int, fade: int) -> Floats:
-    weights = np.full(size, 2**0.5 / size, dtype=np.float32)
+def _fading(length: int, fade: int, size: int) -> Floats:
+    weights = np.full(length, 2**0.5 / size, dtype=np.float32)
     rise = np.sin(np.pi / 2 * (np.arange(fade) + 0.5) / max(fade, 1)) ** 2
     weights[:fade] *= rise
-    weights[size - fade :] *= rise[::-1]
+    weights[length - fade :] *= rise[::-1]
     return weights

@@ -5,6 +5,7 @@ from typing import ClassVar
 
 import numpy as np
 
+from pqiflow.dsp.missing import all_usable, usable
 from pqiflow.frames import Samples, Supply, Table, event_table
 from pqiflow.node import Node
 
@@ -22,9 +23,9 @@ class Gaps(Node, name="gaps"):
 
     def process(self, frame: Samples) -> Iterator[Table]:
         self._supply, self._stop = frame.supply, frame.stop
-        if self._open is None and np.isfinite(frame.data.sum()):
+        if self._open is None and all_usable(frame.data):
             return
-        missing = ~np.isfinite(frame.data)
+        missing = ~usable(frame.data)
         flips = np.diff(missing.any(axis=0), prepend=self._open is not None)
         for at in np.flatnonzero(flips).tolist():
             if self._open is None:
@@ -34,6 +35,11 @@ class Gaps(Node, name="gaps"):
 
     def finish(self) -> Iterator[Table]:
         return self._close(self._stop)
+
+    def _running_events(self) -> list[tuple[float, str, str]]:
+        if self._open is None or self._supply is None:
+            return []
+        return [(self._open[0] / self._supply.fs, "gap", self._open[1])]
 
     def _close(self, stop: int) -> Iterator[Table]:
         if self._open is not None and self._supply is not None:

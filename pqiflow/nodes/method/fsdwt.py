@@ -1,12 +1,14 @@
 """The `fsdwt` node."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import ClassVar
 
 from pqiflow.dsp.wavelets.bands import harmonic_bank
 from pqiflow.dsp.wavelets.filters import check_orthogonal
 from pqiflow.node import Node
-from pqiflow.nodes._frames import Decomposition, Window, without_tones
+from pqiflow.nodes._frames.decomposition import Decomposition, without_tones
+from pqiflow.nodes._frames.window import Window
 from pqiflow.settings import setting
 
 
@@ -29,9 +31,10 @@ class FsDwt(Node, name="fsdwt"):
 
     def process(self, frame: Decomposition | Window) -> Iterator[Decomposition]:
         parts = without_tones(frame, self.harmonics) if isinstance(frame, Window) else frame
-        if parts.remainder is None:
-            yield parts
-            return
-        top_order = min(self.harmonics, parts.top_order)
-        bank = self._bank(parts.f1, top_order, self.wavelet, parts.remainder.grid)
-        yield parts.but(top_order=top_order, harmonics=bank.apply(parts.remainder))
+        top_order, bands = min(self.harmonics, parts._top_order), None
+        if parts._remainder:
+            # A band is flat in its middle, so one bank serves every f1 within 0.05 % of its own.
+            f1 = parts.supply.f0 * round(parts.f1 / parts.supply.f0, 3)
+            bank = self._bank(f1, top_order, self.wavelet, parts._remainder.grid)
+            bands = bank.apply(parts._remainder)
+        yield replace(parts, _top_order=top_order, _harmonics=bands, _stage="fsdwt")

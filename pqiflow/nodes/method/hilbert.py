@@ -1,23 +1,26 @@
 """The `hilbert` node."""
 
 from collections.abc import Iterator
-from functools import lru_cache
+from dataclasses import replace
 from typing import ClassVar
 
 import numpy as np
-from numpy.typing import NDArray
 
-from pqiflow.dsp.tones.model import Tones, Tuning
-from pqiflow.dsp.wavelets.bands import Bands, harmonic_orders
-from pqiflow.dsp.wavelets.envelopes import Instants, envelopes
+from pqiflow.dsp.tones.fit import Fit
+from pqiflow.dsp.tones.transitions import Transition
+from pqiflow.dsp.unit_phasors import unit_phasors
+from pqiflow.dsp.wavelets.bands import Bands
+from pqiflow.dsp.wavelets.envelopes import Instants, analytic_signals
 from pqiflow.dsp.wavelets.phase_slope import CALM_SPANS, frequency_offset_hz
-from pqiflow.dsp.wavelets.spectrum import Spectrum
-from pqiflow.frames import Complexes, Floats
+from pqiflow.frames import Floats
+from pqiflow.indices.ieee1459 import cross_products
 from pqiflow.node import Node
-from pqiflow.nodes._frames import Decomposition, Phasors, Quality, unmeasured
+from pqiflow.nodes._frames.decomposition import Decomposition
+from pqiflow.nodes._frames.phasors import Components, Phasors, Quality, unmeasured
 from pqiflow.settings import setting
 
 _MOST_ROWS = 512  # in one frame, so that a row a sample stays small in memory
+_STEADY_MISFIT = 0.03
 
 
 class Hilbert(Node, name="hilbert"):
@@ -31,57 +34,51 @@ class Hilbert(Node, name="hilbert"):
     f1_cycles: int = setting(6, "shortest span of an f1", unit="cycles", minimum=1, maximum=100)
 
     def process(self, frame: Decomposition) -> Iterator[Phasors]:
-        frame.require_unshifted()
-        every_time, step_s = frame.window.row_times(self.rows_per_cycle)
+        frame._require_unshifted()
+        every_time, step_s = frame.window._row_times(self.rows_per_cycle)
         for first in range(0, len(every_time), _MOST_ROWS):
             time = every_time[first : first + _MOST_ROWS]
-            if frame.tones is None or frame.remainder is None:
-                yield unmeasured(frame.window, time, frame.f1, frame.top_order)
+            if frame._fit:
+                yield self._phasors(frame, frame._fit, time, step_s)
+            elif frame._transition:
+                yield _at_step(frame, frame._transition, time, step_s)
             else:
-                yield self._phasors(frame, frame.tones, frame.remainder, time, step_s)
+                yield unmeasured(frame.window, time, frame.f1, frame._top_order)
 
-    def _phasors(
-        self, frame: Decomposition, tones: Tones, remainder: Spectrum, time: Floats, step_s: float
-    ) -> Phasors:
-        supply, window, count = frame.supply, frame.window, frame.top_order + 1
-        instants = Instants(float(time[0]), step_s, len(time))
-        frequencies, placing, above = _layout(tones.tuning, frame.top_order)
-        steady = (tones.amplitudes @ placing).astype(np.complex64)
-        values = np.zeros((len(time), *steady.shape), dtype=np.complex64)
-        if frame.harmonics:
-            envelopes(frame.harmonics, remainder, instants, window.middle_s, values[:, :, :count])
-            values[:, :, 1] = values[:, :, 1].real * 2**0.5  # DC has no phase
-        if frame.interharmonics and (others := len(frequencies) - count):
-            listed = Bands(frame.interharmonics.bank, frame.interharmonics.phasors[:, :others])
-            envelopes(listed, remainder, instants, window.middle_s, values[:, :, count:])
-        values += steady
-
-        rest = remainder.rms_above((count - 0.5) * frame.f1)
-        if len(above):
-            rest = np.hypot(rest, np.linalg.norm(tones.amplitudes[:, above], axis=1) / 2**0.5)
-        quality = np.zeros(len(time), dtype=np.int8)
-        for cut_s in frame.cuts_s:
+    def _phasors(self, frame: Decomposition, fit: Fit, time: Floats, step_s: float) -> Phasors:
+        assert frame._remainder is not None
+        supply, instants = frame.supply, Instants(float(time[0]), step_s, len(time))
+        top_hz = (frame._top_order + 0.5) * frame.f1
+        _, values, others = frame._analytic(instants)
+        listed = fit.interharmonics[frame.interharmonics_hz < top_hz]
+        if len(listed):
+            values = np.concatenate(
+                [values, others[:, :, : len(listed)]], axis=2, dtype=np.complex64
+            )
+        quality = np.full(len(time), Quality.UNRESOLVED if frame._unresolved else 0, dtype=np.int8)
+        edges_s = frame._cuts_s
+        if fit.remainder.misfit.max() > _STEADY_MISFIT:  # beyond its ends, a change is not known
+            edges_s += (
+                fit.tones.middle_s - fit.tones.half_s,
+                fit.tones.middle_s + fit.tones.half_s,
+            )
+        for cut_s in edges_s:
             quality[abs(time - cut_s) < 1 / supply.f0] = Quality.NEAR_STEP
-        f1 = frame.f1 + self._f1_offset_hz(frame, steady[: supply.phases, 0], remainder, instants)
-        tracks = frame.tracks[: len(frequencies) - count]
+        tones = fit.measured.take(listed) if len(listed) else None
         return Phasors(
             supply,
-            window,
             time,
             values,
-            frequencies,
-            tracks,
-            f1,
-            rest,
+            frame.f1 + self._f1_offset_hz(frame, fit, instants),
             quality,
-            frame.misfit,
-            _only_noise(values, frame.misfit),
+            _window=frame.window,
+            _components=Components.of((time[0] + time[-1]) / 2, frame.f1, frame._top_order, tones),
+            _rest=np.hypot(frame._remainder.rms_above(top_hz), fit.measured.rms_above(top_hz)),
+            _misfit=fit.remainder.misfit,
         )
 
-    def _f1_offset_hz(
-        self, frame: Decomposition, steady: Complexes, remainder: Spectrum, instants: Instants
-    ) -> Floats:
-        """Return how far the voltage's fundamental is from its tone's frequency at each instant."""
+    def _f1_offset_hz(self, frame: Decomposition, fit: Fit, instants: Instants) -> Floats:
+        """Return how far the voltage's fundamental is from `frame.f1` at each instant."""
         window, supply = frame.window, frame.supply
         step_s, reach_s = 0.5 / supply.f0, CALM_SPANS * self.f1_cycles / 2 / supply.f0
         # Within half a cycle of a window's end the envelope is partly a continuation.
@@ -91,32 +88,24 @@ class Hilbert(Node, name="hilbert"):
         from_s = max(first_s, min(instants.first_s - reach_s, last_s - 2 * reach_s))
         until_s = min(last_s, max(end_s + reach_s, first_s + 2 * reach_s))
         steps = int((until_s - from_s) / step_s + 1e-6)
-        if frame.harmonics is None or steps < 1:
+        if steps < 1:
             return np.zeros(instants.total)
-        voltages = Bands(frame.harmonics.bank, frame.harmonics.phasors[: supply.phases, :1])
         grid = Instants(from_s, step_s, steps + 1)
-        phasors = envelopes(voltages, remainder, grid, window.middle_s)[:, :, 0] + steady
+        time_s, voltages = grid.times_s, slice(supply.phases)
+        phasors = fit.tones.analytic(time_s, slice(1, 2))[:, voltages, 0] * 0.5**0.5
+        if frame._harmonics and frame._remainder:
+            bands = Bands(frame._harmonics.bank, frame._harmonics.phasors[voltages, :2])
+            phasors += analytic_signals(bands, frame._remainder, grid)[:, :, 1]
+        phasors *= unit_phasors(-frame.f1 * (time_s - from_s))[:, None]
         return frequency_offset_hz(phasors, step_s, instants.since(from_s), 2 * self.f1_cycles)
 
 
-def _only_noise(values: Complexes, misfit: Floats) -> NDArray[np.bool_]:
-    """Tell the channels in which tones explain little and the fundamental does not stand out."""
-    noise = misfit > 0.7
-    if any(noise.tolist()):
-        squares = (abs(values) ** 2).mean(axis=0)
-        noise &= squares[:, 0] < 8 * squares[:, 2:].sum(axis=1) / max(1, squares.shape[1] - 2)
-    return np.asarray(noise)
-
-
-@lru_cache(maxsize=64)
-def _layout(tuning: Tuning, top_order: int) -> tuple[Floats, Complexes, NDArray[np.intp]]:
-    """Return the components' frequencies, and how tones become their RMS phasors.
-
-    The last result lists the tones above the highest order, which are no component.
-    """
-    top_hz, orders = (top_order + 0.5) * tuning.f1, harmonic_orders(top_order)
-    others_hz = tuning.interharmonics_hz[tuning.interharmonics_hz < top_hz]
-    frequencies = np.concatenate([np.array(orders) * tuning.f1, others_hz])
-    placing = (tuning.hz[:, None] == frequencies) * complex(0.5**0.5)
-    placing[0, 1] = 1  # DC is its own RMS
-    return frequencies, placing, np.flatnonzero(tuning.hz >= top_hz)
+def _at_step(frame: Decomposition, step: Transition, time: Floats, step_s: float) -> Phasors:
+    values, products = step.rows(time, step_s, frame._top_order)
+    return replace(
+        unmeasured(frame.window, time, frame.f1, frame._top_order),
+        values=values,
+        quality=np.full(len(time), Quality.NEAR_STEP, dtype=np.int8),
+        _misfit=np.zeros(len(products)),
+        _unassigned=products - cross_products(values),
+    )

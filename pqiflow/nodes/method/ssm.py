@@ -1,9 +1,10 @@
 """The `ssm` node."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import ClassVar
 
-from pqiflow.dsp.wavelets.bands import shift_to_band_edge
+from pqiflow.dsp.wavelets.bands import shifts_to_band_edge
 from pqiflow.node import Node
 from pqiflow.nodes._frames import Decomposition
 from pqiflow.settings import setting
@@ -22,11 +23,7 @@ class Ssm(Node, name="ssm"):
     direction: str = setting("forth", "which way to shift", choices=("forth", "back"))
 
     def process(self, frame: Decomposition) -> Iterator[Decomposition]:
-        if frame.tones is None or not frame.tracks:
-            yield frame
-        elif self.direction == "back":
-            yield frame.but(shifts_hz=())
-        else:
-            tones_hz = frame.tones.tuning.interharmonics_hz.tolist()
-            shifts_hz = tuple(shift_to_band_edge(hz, frame.f1) for hz in tones_hz)
-            yield frame.but(shifts_hz=shifts_hz)
+        shifts_hz = None
+        if self.direction == "forth" and frame._fit and len(frame._fit.interharmonics):
+            shifts_hz = shifts_to_band_edge(frame.interharmonics_hz, frame.f1)
+        yield replace(frame, _shifts_hz=shifts_hz, _stage="ssm")

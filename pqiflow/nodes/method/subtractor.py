@@ -1,6 +1,7 @@
 """The `subtractor` node."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import ClassVar
 
 from pqiflow.node import Node
@@ -14,8 +15,8 @@ class Subtractor(Node, name="subtractor"):
     memory_s: ClassVar[float] = 0.0
 
     def process(self, frame: Decomposition) -> Iterator[Decomposition]:
-        if frame.remainder is None or frame.interharmonics is None:
-            yield frame
-            return
-        frame.require_unshifted()
-        yield frame.but(remainder=frame.interharmonics.subtract_from(frame.remainder))
+        remainder = frame._remainder
+        if remainder and frame._interharmonics:
+            remainder = frame._interharmonics.subtract_from(remainder)
+        frame._require_unshifted()
+        yield replace(frame, _remainder=remainder, _stage="subtractor")

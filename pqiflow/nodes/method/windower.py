@@ -3,12 +3,12 @@
 from collections.abc import Iterator
 from typing import ClassVar
 
-import numpy as np
 from scipy.fft import next_fast_len
 
 from pqiflow.dsp.cycle_phasors import cell_length
+from pqiflow.dsp.missing import stretches
 from pqiflow.errors import PqiflowError
-from pqiflow.frames import Floats, Samples
+from pqiflow.frames import Samples
 from pqiflow.node import Node
 from pqiflow.nodes._frames import Window
 from pqiflow.nodes._held_samples import HeldSamples
@@ -16,7 +16,7 @@ from pqiflow.settings import setting
 
 
 class Windower(Node, name="windower"):
-    """Cut the stream into overlapping windows, each answering for the hop in its middle.
+    """Cut the stream into overlapping windows. Only the middle of each, one hop long, is output.
 
     Windows lie on a grid from time 0, so block size changes nothing. A gap splits a window.
     """
@@ -68,30 +68,20 @@ class Windower(Node, name="windower"):
         from_s = max(self._hop * self.hop_cycles / supply.f0, record.start / supply.fs)
         self._hop += 1
         until_s = min(self._hop * self.hop_cycles / supply.f0, record.stop / supply.fs)
-        for first, last, whole in _runs(data, least=int(self._cycle)):
+        for stretch in stretches(data, least=int(self._cycle)):
             # With no overlap, rounding can leave a window's ends a little inside its hop.
+            first, last = stretch.serves.start, stretch.serves.stop
             span_s = (
                 max(from_s, (start + first) / supply.fs) if first else from_s,
                 min(until_s, (start + last) / supply.fs) if last < data.shape[1] else until_s,
             )
             if span_s[0] < span_s[1]:
-                samples = data[:, first : last if whole else first]
-                yield Window(supply, start + first, samples, span_s, self._size, margin)
-
-
-def _runs(data: Floats, least: int) -> Iterator[tuple[int, int, bool]]:
-    """Yield each run's limits, and whether it is whole: at least `least` samples, none missing."""
-    length = data.shape[1]
-    if np.isfinite(data.sum()):
-        yield 0, length, length >= least
-        return
-    flips = np.diff(np.isfinite(data).all(axis=0), prepend=False, append=False)
-    runs = np.flatnonzero(flips).reshape(-1, 2)
-    done = 0
-    for first, last in runs[runs[:, 1] - runs[:, 0] >= least].tolist():
-        if done < first:
-            yield done, first, False
-        yield first, last, True
-        done = last
-    if done < length:
-        yield done, length, False
+                yield Window(
+                    supply,
+                    start + stretch.samples.start,
+                    stretch.read(data),
+                    span_s,
+                    _size=self._size,
+                    _margin=margin,
+                    _missing=stretch.missing,
+                )

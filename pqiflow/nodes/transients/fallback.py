@@ -7,11 +7,11 @@ from typing import ClassVar
 import numpy as np
 from numpy.typing import NDArray
 
+from pqiflow.dsp.tones.model import largest_of_kind
 from pqiflow.dsp.tones.one_cycle import one_cycle_phasors, one_cycle_rms
-from pqiflow.dsp.wavelets.bands import harmonic_orders
 from pqiflow.frames import Floats
 from pqiflow.node import Node
-from pqiflow.nodes._frames import Phasors, Quality
+from pqiflow.nodes._frames.phasors import Phasors, Quality
 from pqiflow.settings import setting
 
 
@@ -29,37 +29,34 @@ class Fallback(Node, name="fallback"):
     )
 
     def process(self, frame: Phasors) -> Iterator[Phasors]:
-        window = frame.window
-        # Where steady tones explain nearly all, no row can be far off; and noise has no truth.
-        doubtful = ~((frame.misfit < self.tolerance / 100) | frame.only_noise)
-        if not (window.data.size and any(doubtful.tolist())):
+        window, supply = frame._window, frame.supply
+        # Where the tones explain nearly all, no row can be far off.
+        doubtful = ~(frame._misfit < self.tolerance / 100)
+        if not (window.data.size and doubtful.any()):
             yield frame
             return
-        centres = frame.time * frame.supply.fs - window.start
-        period = frame.supply.fs / frame.frequencies[0]
-        wrong = self._disagree(frame, one_cycle_rms(window.data, centres, period))[:, doubtful].any(
-            axis=1
-        )
+        centres = frame.time * supply.fs - window.start
+        is_order = frame._components.tracks == 0
+        period = supply.fs / (frame.frequencies[frame.orders == 1].sum() or supply.f0)
+        cycle_rms = one_cycle_rms(window.data, centres, period)
+        wrong = self._disagree(frame, cycle_rms)[:, doubtful].any(axis=1)
         if not wrong.any():
             yield frame
             return
-        top = frame.values.shape[2] - len(frame.tracks) - 1
-        plain = one_cycle_phasors(window.data, centres[wrong], period, top)
+        orders = frame.orders[is_order].astype(int)
+        plain = one_cycle_phasors(window.data, centres[wrong], period, orders.max())
         values = frame.values.copy()
         values[wrong] = 0
-        values[wrong, :, : top + 1] = plain[:, :, harmonic_orders(top)]
+        values[np.ix_(wrong, range(len(doubtful)), is_order)] = plain[:, :, orders]
         quality = np.where(wrong, Quality.PLAIN, frame.quality).astype(np.int8)
         yield replace(frame, values=values, quality=quality)
 
     def _disagree(self, frame: Phasors, cycle_rms: Floats) -> NDArray[np.bool_]:
-        parts = frame.values.view(frame.values.real.dtype)
-        row_rms = np.sqrt(np.einsum("nck,nck->nc", parts, parts))
+        magnitudes = abs(frame.values)
+        row_rms = np.sqrt(np.einsum("nck,nck->nc", magnitudes, magnitudes))
         # A cycle's RMS beats with the interharmonics, and holds what lies above the top order.
-        beats = abs(frame.values[:, :, frame.values.shape[2] - len(frame.tracks) :]).sum(axis=2)
-        largest = cycle_rms.max(axis=0)
-        for kind in np.split(largest, [frame.supply.phases]):
-            kind[:] = kind.max(initial=0)
-        allowed = (
-            self.tolerance / 100 * (cycle_rms + 0.2 * largest) + beats + np.nan_to_num(frame.rest)
-        )
+        beats = magnitudes[:, :, frame._components.tracks > 0].sum(axis=2)
+        largest = largest_of_kind(cycle_rms.max(axis=0), frame.supply.phases)
+        allowed = self.tolerance / 100 * (cycle_rms + 0.2 * largest) + beats
+        allowed += np.nan_to_num(frame._rest)
         return np.asarray(~(abs(row_rms - cycle_rms) <= allowed))

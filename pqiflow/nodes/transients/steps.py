@@ -1,9 +1,10 @@
 """The `steps` node."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import ClassVar
 
-from pqiflow.frames import Table, event_table
+from pqiflow.dsp.tones.steps import Disturbance
+from pqiflow.frames import Supply, Table, event_table
 from pqiflow.node import Node
 from pqiflow.nodes._frames import Decomposition
 
@@ -19,10 +20,13 @@ class Steps(Node, name="steps"):
     memory_s: ClassVar[float] = 0.0
 
     def process(self, frame: Decomposition) -> Iterator[Table]:
-        fs, channels = frame.supply.fs, frame.supply.channels
-        if frame.disturbances:
-            events = [
-                (found.first / fs, found.last / fs, found.kind, channels[found.channel], found.size)
-                for found in frame.disturbances
-            ]
-            yield event_table(frame.supply, events)
+        if frame._events:
+            yield step_table(frame.supply, frame._events)
+
+
+def step_table(supply: Supply, found: Iterable[Disturbance]) -> Table:
+    """Return the `events` table of these disturbances."""
+    fs, channels = supply.fs, supply.channels
+    return event_table(
+        supply, [(x.first / fs, x.last / fs, x.kind, channels[x.channel], x.size) for x in found]
+    )

@@ -6,8 +6,8 @@ import pywt
 from scipy.signal import hilbert
 
 import pqiflow
-from pqiflow.dsp.wavelets.bands import harmonic_bank, interharmonic_bank, shift_to_band_edge
-from pqiflow.dsp.wavelets.envelopes import Instants, envelopes
+from pqiflow.dsp.wavelets.bands import harmonic_bank, interharmonic_bank, shifts_to_band_edge
+from pqiflow.dsp.wavelets.envelopes import Instants, analytic_signals
 from pqiflow.dsp.wavelets.spectrum import continued, faded_spectrum
 
 FS, SIZE = 6400, 2560
@@ -35,17 +35,17 @@ def there_and_back(signal, filters):
 
 @pytest.mark.parametrize("tone_hz", [60.0, 140.0, 1565.0])
 def test_uwpt_equals_shifting_and_filtering_in_time(tone_hz):
-    wavelet, shift_hz = pqiflow.design_wavelet(), shift_to_band_edge(tone_hz, 50.0)
+    wavelet, shift_hz = pqiflow.design_wavelet(), shifts_to_band_edge(np.array([tone_hz]), 50.0)[0]
     # Beyond this the filter passes only its own image, which the fast form leaves out.
     near = abs(np.fft.rfftfreq(SIZE, 1 / FS) - tone_hz) < 25
     signal = np.fft.irfft(np.fft.rfft(NOISE) * near)
     shifted = hilbert(signal) * carrier(shift_hz)
     node = there_and_back(shifted, [wavelet.dec_lo] * 6 + [wavelet.dec_hi])
-    expected = node * carrier(-shift_hz - tone_hz) / np.sqrt(2)
+    expected = node * carrier(-shift_hz) / np.sqrt(2)
 
     spectrum = spectrum_of(signal)
-    bank = interharmonic_bank((tone_hz,), (shift_hz,), 50.0, "narrow", spectrum.grid)
-    found = envelopes(bank.apply(spectrum), spectrum, EVERY_SAMPLE, 0.0)[:, 0, 0]
+    bank = interharmonic_bank([tone_hz], [shift_hz], 50.0, "narrow", spectrum.grid)
+    found = analytic_signals(bank.apply(spectrum), spectrum, EVERY_SAMPLE)[:, 0, 0]
     assert abs(found - expected).max() < 0.005 * abs(expected).max()
 
 
@@ -56,7 +56,7 @@ def test_fsdwt_twice_equals_shifting_and_filtering_in_time(name):
     bank = harmonic_bank(50.0, 5, name, spectrum.grid)
     bands = bank.apply(spectrum)
     bands.phasors[:] *= bank.gains
-    found = envelopes(bands, spectrum, EVERY_SAMPLE, 0.0)[:, 0, 5]
+    found = analytic_signals(bands, spectrum, EVERY_SAMPLE)[:, 0, 5] * carrier(-250)
     assert abs(found - node / np.sqrt(2)).max() < 0.002 * abs(node).max()
 
 
@@ -69,7 +69,7 @@ def test_harmonic_bands_lose_no_energy_between_them():
 
 def test_two_tones_in_one_node_share_it():
     spectrum, tones_hz = spectrum_of(NOISE), (58.0, 68.0)
-    shifts_hz = tuple(shift_to_band_edge(hz, 50.0) for hz in tones_hz)
+    shifts_hz = shifts_to_band_edge(np.array(tones_hz), 50.0)
     bands = interharmonic_bank(tones_hz, shifts_hz, 50.0, "narrow", spectrum.grid).apply(spectrum)
     left = abs(bands.subtract_from(spectrum).phasors / spectrum.phasors)[0]
     assert left[23:31].max() < 0.03  # 57.5 to 75 Hz, each bin taken once

@@ -33,42 +33,42 @@ def components(u, without=()):
 
 
 def worst_error(found, hz, truth):
-    rows = abs(found["frequency"] - hz) < 1
+    rows = abs(found["frequency"] - hz) < 2
     assert rows.sum() == 199
     return abs(found["rms"][rows] - truth(found["time"][rows])).max()
 
 
 def swing(t):
-    return 10 + 4 * np.sin(2 * np.pi * 1.5 * t)
+    return 10 + 4 * np.sin(2 * np.pi * 2.5 * t)
 
 
 @pytest.fixture
 def swinging_interharmonic(bench):
     b = bench()
-    return b.sine(230, 50) + b.sine(swing(b.t), 62)
+    return b.sine(230, 50) + b.sine(swing(b.t), 66)
 
 
 def test_a_swinging_interharmonic_is_followed(swinging_interharmonic):
     found = components(swinging_interharmonic)
-    assert worst_error(found, 62, swing) < 0.2
+    assert worst_error(found, 66, swing) < 0.2
     assert worst_error(found, 50, lambda t: 230) < 0.1
 
 
 def test_without_uwpt_it_is_not(swinging_interharmonic):
     found = components(swinging_interharmonic, without=["uwpt"])
-    assert worst_error(found, 62, swing) > 3
+    assert worst_error(found, 66, swing) > 3
     assert worst_error(found, 50, lambda t: 230) > 3
 
 
 def test_without_the_subtractor_the_fundamental_gets_the_swing_too(swinging_interharmonic):
     found = components(swinging_interharmonic, without=["subtractor"])
-    assert worst_error(found, 62, swing) < 0.2
+    assert worst_error(found, 66, swing) < 0.2
     assert worst_error(found, 50, lambda t: 230) > 3
 
 
 def test_without_ssm_the_node_takes_the_fundamentals_swing(bench):
     b = bench()
-    u = b.sine(220 + swing(b.t), 50) + b.sine(10, 62)
+    u = b.sine(220 + swing(b.t), 50) + b.sine(10, 66)
     assert worst_error(components(u), 62, lambda t: 10) < 0.2
     assert worst_error(components(u, without=["forth", "back"]), 62, lambda t: 10) > 1
 

@@ -1,0 +1,70 @@
+"""What the tones leave of a segment."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from pqiflow.dsp.tones.ipdft import HannSpectrum, hann_from_phasors, hann_spectrum
+from pqiflow.dsp.tones.model import RESOLVED_BINS, Segment, channel_rms
+from pqiflow.dsp.wavelets.spectrum import FADE_SHARE, Spectrum, faded_spectrum
+from pqiflow.frames import Floats
+
+_NEAR_BINS = np.arange(-5, 6)
+
+
+@dataclass(frozen=True, eq=False)
+class Remainder:
+    """The samples of a segment less its tones."""
+
+    segment: Segment
+    samples: Floats
+
+    @cached_property
+    def misfit(self) -> Floats:
+        """The share of each channel's RMS that the tones do not explain."""
+        return channel_rms(self.samples) / (self.segment.levels + 1e-300)
+
+    @cached_property
+    def spectrum(self) -> Spectrum:
+        """The plain spectrum, which the search and the wavelet stages share."""
+        segment = self.segment
+        fade = int(FADE_SHARE * segment.length)
+        return faded_spectrum(
+            self.samples, fade=fade, fs=segment.fs, start_s=segment.start / segment.fs
+        )
+
+    @cached_property
+    def hann(self) -> HannSpectrum:
+        """The Hann spectrum, in which a tone reads its share of the channel's scale."""
+        segment = self.segment
+        if self.spectrum.bin_hz == segment.fs / segment.length:
+            return hann_from_phasors(self.spectrum, 1 / segment.scales)
+        return hann_spectrum(self.samples, segment.fs, 1 / segment.scales)
+
+    def noise_around(self, hz: Floats) -> Floats:
+        """Return the median of the spectrum within half an order of each frequency.
+
+        The result is shaped (channels, frequencies). Real noise is not white, so it is read there.
+        """
+        nearby = self.hann.around(self.hann.bins(hz), self.segment.f0 / 2)
+        return np.asarray(nearby[:, :, nearby.shape[2] // 2] + 1e-9)
+
+    def own_share(self, tones_hz: Floats, f1: float) -> Floats:
+        """Return the size of the remainder that belongs to each interharmonic (channels, tones).
+
+        It is 0 where there is as much around the harmonic below or above: it is then noise, or the
+        skirt of that harmonic's change.
+        """
+        below_hz = f1 * np.floor(tones_hz / f1)
+        tone, below, above = self.hann.bins(np.array([tones_hz, below_hz, below_hz + f1]))[
+            :, :, None
+        ]
+        bins = np.array([tone, below, above]) + _NEAR_BINS
+        # Each keeps to its own side of the middle between them.
+        is_tones = (2 * bins > below + tone) & (2 * bins < tone + above)
+        near = self.hann.magnitudes[:, np.minimum(abs(bins), self.hann.count - 1)]
+        at_tone = (near[:, 0] * is_tones[0]).max(axis=2)
+        at_harmonics = (near[:, 1:] * ~is_tones[1:]).max(axis=(1, 3))
+        apart = np.minimum(tone - below, above - tone)[:, 0] > RESOLVED_BINS
+        return np.asarray(at_tone * ((at_tone > 1.5 * at_harmonics) & apart))

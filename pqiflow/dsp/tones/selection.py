@@ -1,0 +1,61 @@
+"""Least squares with forward selection of the columns, for several channels at once."""
+
+import numpy as np
+from scipy.linalg.lapack import dposv, dpotrf, dtrtrs
+
+from pqiflow.frames import Floats
+
+SIGNIFICANT = 12.0  # a column's energy over the noise's variance; noise gets there once in 2000
+_RIVALS = 0.03  # a squared correlation from which two columns compete for the same energy
+
+
+class NormalEquations:
+    """A Gram matrix, and each channel's products with the columns, shaped (columns, channels)."""
+
+    def __init__(self, gram: Floats, products: Floats) -> None:
+        # A column may be empty, as DC has no sine, and rounding may leave the matrix indefinite.
+        energies = gram.diagonal() + 1e-3 * gram[0, 0]
+        for share in (3e-7, 2e-6, 1e-5, 1e-4, 1e-3, 1e-2, 1.0):
+            gram.flat[:: len(gram) + 1] += share * energies[0]
+            self._factor, failed = dpotrf(gram, lower=1)
+            if not failed:
+                break
+        self._gram, self._products, self._energies = gram, products, energies
+        self._scores = dtrtrs(self._factor, products, lower=1)[0]
+
+    def solve_all(self) -> Floats:
+        """Return the weights (channels, columns) when every column is used."""
+        return np.ascontiguousarray(dtrtrs(self._factor, self._scores, lower=1, trans=1)[0].T)
+
+    def solve_sparsely(self, certain: int, noise: Floats, least_novelty: Floats) -> Floats:
+        """Return the weights when only the first `certain` columns and the significant ones are used.
+
+        A column is significant if it explains more than `noise` could in some channel. It must also
+        have `least_novelty` of its energy outside the columns already chosen. Each round takes every
+        column that beats its rivals.
+        """
+        # The other columns and their products, less what the certain columns explain.
+        lower = self._factor[certain:, certain:]
+        count = len(lower)
+        left = lower @ np.hstack([lower.T, self._scores[certain:] / noise])
+        least = (least_novelty * self._energies)[certain:]
+        rivals = left[:, :count] ** 2 > _RIVALS * np.outer(left.diagonal(), left.diagonal())
+        used = np.arange(len(self._gram)) < certain
+        while True:
+            energies = left.diagonal()
+            gains = (
+                (left[:, count:] ** 2).max(axis=1)
+                * (energies > least)
+                / np.maximum(energies, least)
+            )
+            best = np.flatnonzero(
+                (gains > SIGNIFICANT) & (gains >= (rivals * gains).max(axis=1, initial=0))
+            )
+            if not len(best):
+                break
+            used[certain + best] = True
+            rows = left[best]
+            left = left - rows[:, :count].T @ dposv(rows[:, best], rows)[1]
+        weights = np.zeros(self._products.shape[::-1])
+        weights[:, used] = dposv(self._gram[used][:, used], self._products[used])[1].T
+        return weights
