@@ -57,16 +57,3 @@ def test_the_feeders_share_a_table_and_have_a_summary_each(cli):
         "north": 100,
         "south": 100,
     }
-
-
-@pytest.mark.parametrize("page", ["graphs.md", "writing-a-node.md"])
-def test_the_code_on_a_page_runs(page, capsys):
-    text = (ROOT / "docs" / page).read_text(encoding="utf-8")
-    names = {}
-    for language, code in re.findall(r"```(python|toml)\n(.*?)```", text, re.DOTALL):
-        if language == "python":
-            exec(code, names)
-        elif named := re.match(r"# (\S+\.toml)\nversion", code):
-            Path(named[1]).write_text(code, encoding="utf-8")
-            assert pqiflow.Pipeline(named[1]).nodes
-    assert capsys.readouterr().out

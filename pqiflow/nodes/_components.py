@@ -36,7 +36,7 @@ def _sets(frame: Phasors, *, each_row: bool) -> Floats:
     """Return the table's columns as numbers, shaped (columns, rows)."""
     time, f1, values, parts = frame.time, frame.f1, frame.values, frame._components
     if frame._listed and not each_row:
-        time, f1, values = (x[frame._listed] for x in (time, f1, values))
+        time, f1, values = time[frame._listed], f1[frame._listed], values[frame._listed]
     others = parts.tracks > 0
     if each_row:
         rms, at_s = abs(values), time

@@ -106,7 +106,7 @@ def fit_frequencies(segment: Segment, f1: float, interharmonics_hz: list[float])
 
 def no_tones(segment: Segment) -> Fit:
     """Return the fit that leaves all of the segment in its remainder."""
-    tones = Tones.silent(segment, [0, 1], [0, segment.f0])
+    tones = Tones.silent(segment, np.arange(2), np.arange(2.0) * segment.f0)
     return Fit(segment, tones, Remainder(segment, segment.data), tones, settled=True)
 
 

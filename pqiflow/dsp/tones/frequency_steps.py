@@ -62,7 +62,7 @@ def find_frequency_step(fit: Fit, forecast: Tones) -> Disturbance | None:
 
 
 def _beats(tones: Tones, time_s: Floats, f1: float) -> Complexes:
-    """Return what the interharmonics add to the fundamental's one-cycle phasor (instants, channels)."""
+    """Return what the interharmonics add to a one-cycle phasor at f1 (instants, channels)."""
     others = tones.is_interharmonic
     return np.asarray(tones.analytic(time_s, others) @ np.sinc(tones.hz[others] / f1 - 1))
 

@@ -21,17 +21,17 @@ class HannSpectrum(NamedTuple):
 
     def bins(self, hz: Floats) -> Bins:
         """Return the bin nearest to each frequency."""
-        return np.asarray((hz / self.bin_hz + 0.5).astype(np.intp).clip(0, self.count - 1))
+        return np.asarray((hz / self.bin_hz + 0.5).astype(np.intp).clip(0, self.size - 1))
 
     @property
-    def count(self) -> int:
+    def size(self) -> int:
         """How many bins there are."""
         return int(self.magnitudes.shape[1])
 
     def around(self, bins: Bins, reach_hz: float) -> Floats:
         """Return the magnitudes near each of `bins`, sorted, shaped (channels, bins, near)."""
-        width = min(2 * max(8, round(reach_hz / self.bin_hz)) + 1, self.count)
-        first = (bins - width // 2).clip(0, self.count - width)
+        width = min(2 * max(8, round(reach_hz / self.bin_hz)) + 1, self.size)
+        first = (bins - width // 2).clip(0, self.size - width)
         return np.sort(self.magnitudes[:, first[:, None] + np.arange(width)])
 
     def sweeps_hz_s(self, channels: Bins, peaks: Bins) -> Floats:

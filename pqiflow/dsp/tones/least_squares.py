@@ -1,8 +1,8 @@
 """Fit the envelopes of known carriers by least squares, keeping only the terms that are real.
 
-Every tone gets its constant term. The other terms are added by forward selection, where they explain
-more than noise could. So a steady tone is fitted as a steady tone, with no more noise than that
-brings, and a change is given to the tone that explains it best.
+Every tone gets its constant term. The other terms are added by forward selection, where they
+explain more than noise could. So a steady tone is fitted as a steady tone, with no more noise than
+that brings, and a change is given to the tone that explains it best.
 """
 
 from functools import lru_cache
@@ -78,7 +78,7 @@ class Carriers:
 
         # Offsets may stand in for each other, as only their sum counts.
         least_novelty = np.repeat(np.where(degrees > 0, _LEAST_NOVELTY, 1e-4), 2)
-        solution = equations.solve_sparsely(2 * np.count_nonzero(terms), noise, least_novelty)
+        solution = equations.solve_sparsely(2 * int(np.count_nonzero(terms)), noise, least_novelty)
         envelopes[:, degrees, tones] = solution.view(complex)
         return envelopes, noise
 

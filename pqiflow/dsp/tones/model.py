@@ -14,7 +14,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 from pqiflow.dsp.unit_phasors import unit_phasors
 from pqiflow.frames import Complexes, Floats
@@ -95,15 +95,15 @@ class Tones:
     def silent(
         cls,
         segment: Segment,
-        orders: ArrayLike,
-        hz: ArrayLike,
+        orders: Integers | int,
+        hz: Floats,
         *,
-        sweep_hz_s: ArrayLike = 0.0,
-        growth_per_s: ArrayLike = 0.0,
-        prominence: ArrayLike = np.inf,
+        sweep_hz_s: Floats | float = 0.0,
+        growth_per_s: Floats | float = 0.0,
+        prominence: Floats | float = np.inf,
     ) -> "Tones":
         """Return carriers for a segment, with envelopes that are still to be fitted."""
-        zeros = np.zeros(np.size(hz))
+        zeros = np.zeros(len(hz))
         return cls(
             segment.middle_s,
             segment.duration_s / 2,

@@ -63,7 +63,7 @@ class Remainder:
         bins = np.array([tone, below, above]) + _NEAR_BINS
         # Each keeps to its own side of the middle between them.
         is_tones = (2 * bins > below + tone) & (2 * bins < tone + above)
-        near = self.hann.magnitudes[:, np.minimum(abs(bins), self.hann.count - 1)]
+        near = self.hann.magnitudes[:, np.minimum(abs(bins), self.hann.size - 1)]
         at_tone = (near[:, 0] * is_tones[0]).max(axis=2)
         at_harmonics = (near[:, 1:] * ~is_tones[1:]).max(axis=(1, 3))
         apart = np.minimum(tone - below, above - tone)[:, 0] > RESOLVED_BINS

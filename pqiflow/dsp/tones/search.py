@@ -87,7 +87,7 @@ def noise_beside(fit: Fit) -> Floats:
     """
     tones, spectrum = fit.measured, fit.remainder.hann
     sides = spectrum.bins(tones.hz)[:, None] + np.array([-4, -3, 3, 4])
-    near = spectrum.magnitudes[:, abs(sides).clip(max=spectrum.count - 1)]
+    near = spectrum.magnitudes[:, abs(sides).clip(max=spectrum.size - 1)]
     return np.asarray(np.sqrt((near[..., 0] + near[..., 1]) * (near[..., 2] + near[..., 3])) / 2)
 
 
@@ -167,7 +167,7 @@ def _prominences(spectrum: HannSpectrum, peaks: Bins, f0: float, limits: SearchL
     nearby = spectrum.around(peaks, f0 / 2)
     sizes, noise = spectrum.magnitudes[:, peaks], nearby[:, :, nearby.shape[2] // 2]
     if sizes.max() > _ALWAYS_TRIED:
-        overall = np.sort(spectrum.magnitudes)[:, spectrum.count // 4, None]
+        overall = np.sort(spectrum.magnitudes)[:, spectrum.size // 4, None]
         crowded = np.minimum(noise, np.maximum(overall, sizes / (1.5 * _PROMINENT)))
         noise = np.where(sizes > _ALWAYS_TRIED, crowded, noise)
     least = _NEW_TONE_MARGIN * np.maximum(_SIDE_LOBE * nearby[:, :, -1], limits.floor)
@@ -177,7 +177,7 @@ def _prominences(spectrum: HannSpectrum, peaks: Bins, f0: float, limits: SearchL
 def _skirt(fit: Fit, channels: Bins, hz: Floats) -> Floats:
     """Return what the change of the nearest tone may put at these frequencies of the spectrum.
 
-    Its envelope leaks, and what the envelope could not follow lies a few bins from it on both sides.
+    Its envelope leaks, and what the envelope could not follow lies a few bins to both sides.
     """
     tones, segment, spectrum = fit.tones, fit.segment, fit.remainder.hann
     nearest = abs(hz[:, None] - tones.hz).argmin(axis=1)
@@ -187,11 +187,11 @@ def _skirt(fit: Fit, channels: Bins, hz: Floats) -> Floats:
     leakage = abs((changes[:, None] * np.exp(-2j * np.pi * turns)).sum(axis=2)).max(axis=1)
     leakage *= (abs(bins) < 12) * 0.5**0.5 / segment.scales[channels]
     mirror = abs(spectrum.bins(2 * tones.hz[nearest] - hz)[:, None] + np.arange(-1, 2))
-    mirrored = spectrum.magnitudes[channels[:, None], mirror.clip(max=spectrum.count - 1)].max(
+    mirrored = spectrum.magnitudes[channels[:, None], mirror.clip(max=spectrum.size - 1)].max(
         axis=1
     )
     inner = abs(spectrum.bins(tones.hz[nearest])[:, None] + np.arange(-2, 3))
-    left = spectrum.magnitudes[channels[:, None], inner.clip(max=spectrum.count - 1)].max(axis=1)
+    left = spectrum.magnitudes[channels[:, None], inner.clip(max=spectrum.size - 1)].max(axis=1)
     skirt = np.maximum(leakage, left * (abs(bins) < 6))
     # A harmonic's change shows on both sides of it, and a tone on one.
     return np.where(tones.orders[nearest] > 0, np.minimum(skirt, 2.5 * mirrored), skirt)
@@ -204,7 +204,7 @@ def _clear_of_harmonics(fit: Fit, hz: Floats, sweeps_hz_s: Floats, limits: Searc
     """
     tones, segment, spectrum = fit.measured, fit.segment, fit.remainder.hann
     first, last = (int((tones.f1 * side) / spectrum.bin_hz) + 1 for side in (0.92, 1.08))
-    offsets_hz = np.arange(first, min(last, spectrum.count)) * spectrum.bin_hz - tones.f1
+    offsets_hz = np.arange(first, min(last, spectrum.size)) * spectrum.bin_hz - tones.f1
     sidebands = spectrum.magnitudes[: segment.phases, first:last] * offsets_hz
     bend = abs(fit.tones.envelopes[: segment.phases, 3, 1]).max() / segment.scales[0]
     swing_hz = (np.sum(sidebands**2) / (1.5 * segment.phases)) ** 0.5 + bend / (20 * tones.half_s)

@@ -53,7 +53,7 @@ class Segmenter:
     def split(
         self, data: Floats, first: int, wanted: range
     ) -> tuple[list[Piece | Disturbance], tuple[Disturbance, ...]]:
-        """Return the pieces with a disturbance between every two, and the disturbances not yet told.
+        """Return the pieces with a disturbance between every two, and those not yet told.
 
         `data` starts at sample `first`. Pieces outside the `wanted` samples are not fitted, and
         disturbances after them are left for the next window, which sees more of them.

@@ -28,11 +28,11 @@ class NormalEquations:
         return np.ascontiguousarray(dtrtrs(self._factor, self._scores, lower=1, trans=1)[0].T)
 
     def solve_sparsely(self, certain: int, noise: Floats, least_novelty: Floats) -> Floats:
-        """Return the weights when only the first `certain` columns and the significant ones are used.
+        """Return the weights when the first `certain` columns and the significant ones are used.
 
         A column is significant if it explains more than `noise` could in some channel. It must also
-        have `least_novelty` of its energy outside the columns already chosen. Each round takes every
-        column that beats its rivals.
+        have `least_novelty` of its energy outside the columns already chosen. Each round takes
+        every column that beats its rivals.
         """
         # The other columns and their products, less what the certain columns explain.
         lower = self._factor[certain:, certain:]

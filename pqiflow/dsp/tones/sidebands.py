@@ -52,7 +52,7 @@ class CloseTones:
         self._memory = self._with(fit)
 
     def resolve(self, fit: Fit) -> Tones | None:
-        """Return the fit's tones with the close ones as now measured, or None if nothing changes."""
+        """Return the fit's tones with the close ones as now measured, or None for no change."""
         tones, segment = fit.measured, fit.segment
         before = self.holds(tones)
         memory = self._with(fit)
@@ -62,12 +62,12 @@ class CloseTones:
         ):
             return None
         orders = {*_moving_orders(fit).tolist(), *np.rint(tones.hz[before] / tones.f1).tolist()}
-        found = [tone for order in orders if (tone := self._lone_tone(fit, memory, int(order)))]
+        found = [lone for order in orders if (lone := self._lone_tone(fit, memory, int(order)))]
         if not found and not before.any():
             return None
         result = tones.take(~before)
         for hz, amplitudes in found:
-            tone = Tones.silent(segment, INTERHARMONIC, [hz])
+            tone = Tones.silent(segment, INTERHARMONIC, np.array([hz]))
             # It may be a tone that has drifted here, and that the window is losing.
             same = result.is_interharmonic & (abs(result.hz - hz) * segment.duration_s < 1)
             was = tones.is_interharmonic & (abs(tones.hz - hz) * segment.duration_s < 1)
@@ -190,9 +190,9 @@ def _moving_orders(fit: Fit) -> np.ndarray:
     harmonic = tones.orders > 0
     change = abs(tones.envelopes[:, 1:, harmonic]).sum(axis=1) / fit.segment.scales[:, None]
     beside = fit.remainder.hann.bins(tones.hz[harmonic])[:, None] + np.array([-2, -1, 1, 2])
-    change += 2 * fit.remainder.hann.magnitudes[
-        :, beside.clip(0, fit.remainder.hann.count - 1)
-    ].max(axis=2)
+    change += 2 * fit.remainder.hann.magnitudes[:, beside.clip(0, fit.remainder.hann.size - 1)].max(
+        axis=2
+    )
     largest = change.max(axis=0)
     # Each costs a search, so only the largest few get one.
     first = np.argsort(-largest)[:4]

@@ -46,14 +46,14 @@ class ToneTracker:
     def __init__(self, limits: SearchLimits) -> None:
         self._limits = limits
         self._known: Tones | None = None
-        self._levels = np.zeros(0)  # each channel's RMS where the known tones were fitted
+        self._levels: Floats = np.zeros(0)  # each channel's RMS where the known tones were fitted
         self._tracks = Tracks(limits)
         self._close_tones = CloseTones(limits)
         self._scales: Floats | float = 0.0
         self._scales_s = 0.0
 
     def least_scales(self, time_s: float, f0: float) -> Floats | float:
-        """Return the recent level of the live supply, beside which a dead line's ringing is small."""
+        """Return the live supply's recent level, beside which a dead line's ringing is small."""
         return self._scales * math.exp(-abs(time_s - self._scales_s) * f0 / _SCALE_MEMORY_CYCLES)
 
     @property

@@ -46,7 +46,7 @@ def analytic_signals(bands: Bands, spectrum: Spectrum, instants: Instants) -> Co
 def _transform(
     bank: FilterBank, count: int, bin_hz: float, instants: Instants
 ) -> tuple[Complexes, Complexes]:
-    """Return the inverse DFT of a band at 0 Hz, and the carriers that move it to the first bands."""
+    """Return the inverse DFT of a band at 0 Hz, and the carriers of the first bands."""
     width = bank.bins.shape[1]
     bins = np.concatenate([np.arange(width), bank.bins[:count, 0]])
     phasors = unit_phasors(instants.times_s[:, None] * bin_hz * bins)

@@ -21,7 +21,13 @@ def design_wavelet(*, taps: int = 99, pass_band: float = 0.47) -> "pywt.Wavelet"
     """Return the paper's narrow-transition filter bank as a PyWavelets wavelet.
 
     `taps` is the length of the half-band filter P(z), and `pass_band` its edge as a share of the
-    Nyquist frequency. The scaling filter is the minimum-phase factor of P(z).
+    Nyquist frequency. The scaling filter is the minimum-phase factor of P(z) (eq. 7), and the
+    wavelet filter is its mirror (eq. 8).
+
+    Example:
+        >>> import pqiflow
+        >>> pqiflow.design_wavelet().dec_len
+        50
     """
     import pywt
     from scipy.signal import minimum_phase

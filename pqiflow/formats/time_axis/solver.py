@@ -82,7 +82,9 @@ def _roughness(intervals: Floats, changes: Floats) -> Floats:
     moves = np.nan_to_num(abs(changes))
     instant = intervals < 0.01 * np.nansum(intervals) / len(intervals)
     # A switched voltage moves only at the switchings. Coarse stamps hide moves of all sizes.
-    is_switched = (moves[:, instant].sum(axis=1) > 0.8 * moves.sum(axis=1)) & (instant.sum() < 0.6 * len(instant))
+    is_switched = (moves[:, instant].sum(axis=1) > 0.8 * moves.sum(axis=1)) & (
+        instant.sum() < 0.6 * len(instant)
+    )
     jumps = is_switched * np.count_nonzero(moves[:, instant], axis=1)
     sums = [np.nansum(x, axis=1) for x in (by_stamps[:, odd], by_rows[:, odd], by_stamps, moves)]
     return np.array([*sums, jumps])

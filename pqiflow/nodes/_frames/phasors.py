@@ -99,7 +99,7 @@ class Phasors(Frame):
 
     @property
     def orders(self) -> Floats:
-        """Each component's order: 0 for DC, 1 for the fundamental, a fraction for an interharmonic."""
+        """Each component's order: 0 for DC, 1 for the fundamental, fractions between."""
         return self._components.orders
 
     @property
@@ -125,7 +125,7 @@ class Phasors(Frame):
     def waveforms(self) -> Waveforms:
         """Return the RMS of each component over `time`, shaped (channels, len(time)).
 
-        The names are `dc`, `h1`, `h2`, … and `ih1`, `ih2`, … by track. Faint harmonics are left out.
+        The names are `dc`, `h1`, `h2`, … and `ih1`, `ih2`, … by track. Faint orders are left out.
         """
         rms = abs(self.values).T
         peaks = rms.max(axis=2)

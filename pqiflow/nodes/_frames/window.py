@@ -75,5 +75,5 @@ def hann_spectra(waveforms: Waveforms, fs: float) -> Spectra:
         if waves.shape[1] > 1:
             spectrum = hann_spectrum(waves, fs, np.ones(len(waves)))
             spectrum.magnitudes[:, 0] *= 0.5**0.5  # DC is its own RMS
-            spectra[name] = np.arange(spectrum.count) * spectrum.bin_hz, spectrum.magnitudes
+            spectra[name] = np.arange(spectrum.size) * spectrum.bin_hz, spectrum.magnitudes
     return spectra

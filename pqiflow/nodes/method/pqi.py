@@ -140,7 +140,7 @@ def _rows(frame: Phasors) -> _Rows:
 
 
 def _blank(columns: dict[str, Floats], names: tuple[str, ...], absent: NDArray[np.bool_]) -> None:
-    """Set these indices to NaN where their phases have no fundamental. `absent` is (rows, phases)."""
+    """Set these indices to NaN where the fundamental is `absent`, by row and phase."""
     by_ending = dict(zip(("_a", "_b", "_c"), absent.T, strict=False)) | {"": absent.all(axis=1)}
     for ending, rows in by_ending.items():
         for name in columns.keys() & {name + ending for name in names}:

@@ -47,7 +47,7 @@ class Fallback(Node, name="fallback"):
         plain = one_cycle_phasors(window.data, centres[wrong], period, orders.max())
         values = frame.values.copy()
         values[wrong] = 0
-        values[np.ix_(wrong, range(len(doubtful)), is_order)] = plain[:, :, orders]
+        values[np.ix_(wrong, np.arange(len(doubtful)), is_order)] = plain[:, :, orders]
         quality = np.where(wrong, Quality.PLAIN, frame.quality).astype(np.int8)
         yield replace(frame, values=values, quality=quality)
 

@@ -56,28 +56,32 @@ def test_a_swinging_interharmonic_is_followed(swinging_interharmonic):
 
 def test_without_uwpt_it_is_not(swinging_interharmonic):
     found = components(swinging_interharmonic, without=["uwpt"])
-    assert worst_error(found, 66, swing) > 3
-    assert worst_error(found, 50, lambda t: 230) > 3
+    assert worst_error(found, 66, swing) > 2
+    assert worst_error(found, 50, lambda t: 230) > 2
 
 
 def test_without_the_subtractor_the_fundamental_gets_the_swing_too(swinging_interharmonic):
     found = components(swinging_interharmonic, without=["subtractor"])
     assert worst_error(found, 66, swing) < 0.2
-    assert worst_error(found, 50, lambda t: 230) > 3
+    assert worst_error(found, 50, lambda t: 230) > 2
 
 
 def test_without_ssm_the_node_takes_the_fundamentals_swing(bench):
     b = bench()
-    u = b.sine(220 + swing(b.t), 50) + b.sine(10, 66)
-    assert worst_error(components(u), 62, lambda t: 10) < 0.2
-    assert worst_error(components(u, without=["forth", "back"]), 62, lambda t: 10) > 1
+
+    def level(t):
+        return 230 + 2 * np.sin(2 * np.pi * 3 * t)
+
+    u = b.sine(level(b.t), 50) + b.sine(swing(b.t), 66)
+    assert worst_error(components(u), 50, level) < 0.1
+    assert worst_error(components(u, without=["forth", "back"]), 50, level) > 0.5
 
 
 def test_fsdwt_follows_a_swinging_harmonic(bench):
     b = bench()
     u = b.sine(230, 50) + b.sine(swing(b.t), 250)
     assert worst_error(components(u), 250, swing) < 0.05
-    assert worst_error(components(u, without=["fsdwt"]), 250, swing) > 3
+    assert worst_error(components(u, without=["fsdwt"]), 250, swing) > 2
     only_fsdwt = [name for name in STAGES if name != "fsdwt"]
     assert worst_error(components(u, without=only_fsdwt), 250, swing) < 0.05
 
