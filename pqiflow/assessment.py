@@ -135,8 +135,9 @@ def assess(
         check_read_options(read_options, items)
     paths = [Path(item).expanduser() for item in items if not isinstance(item, BaseRecording)]
     stored = [path for path in paths if is_stored(path)]
-    recorded = [item for item in items if isinstance(item, BaseRecording)]
-    if signalling_hz and not recorded and stored == paths:
+    recorded: list[Readable] = [item for item in items if isinstance(item, BaseRecording)]
+    recorded += [path for path in paths if path not in stored]
+    if signalling_hz and not recorded:
         raise PqiflowError(
             "signalling_hz is for recordings. A live run measures mains signalling if it is "
             "started with --set windows.signalling_hz=HZ."
@@ -145,7 +146,7 @@ def assess(
 
     def tables() -> Tables:
         yield from read_stored(stored, _needed_tables(standard))
-        for item in [*recorded, *(path for path in paths if path not in stored)]:
+        for item in recorded:
             recording = open_item(item, read_options)
             notes.extend(recording.warnings)
             yield from _measure(recording, standard, site, signalling_hz, progress)

@@ -146,6 +146,12 @@ def test_tables_stored_as_csv_give_the_verdicts_of_their_recording(cli, tmp_path
         )
         pd.testing.assert_frame_equal(stored.verdicts, direct.verdicts, atol=1e-6)
         assert stored.verdict == verdict
+    as_spreadsheet = {"sep": ";", "decimal": ",", "encoding": "utf-16", "index": False}
+    pd.read_csv(folder / "0.csv").assign(remark="ok").to_csv(tmp_path / "f.csv", **as_spreadsheet)
+    assert values(pqiflow.comply(tmp_path / "f.csv", u_nominal=230), "frequency")[0] == (
+        0.2,
+        "pass",
+    )
     shutil.copy(folder / "0.csv", folder / "restarted.csv")
     with pytest.raises(pqiflow.PqiflowError, match="several runs, but have no clock"):
         pqiflow.comply(folder, u_nominal=230)

@@ -73,7 +73,8 @@ def load_standard(standard: str | os.PathLike[str], site: Site) -> Standard:
                 f"means {site.kv:.4g} kV. Check that it is the voltage from line to neutral, or "
                 "give your own file of limits."
             )
-        tables, limits = {}, []
+        tables = {}
+        limits: list[Limit] = []
         for name, rows in file["tables"].items():
             with blaming(f"Table {name!r}"):
                 listed = _key(list[dict]).check("it", rows)

@@ -100,7 +100,7 @@ def _finding(limit: Limit, series: Series, campaign: Campaign) -> Finding:
     if not known.any():
         return Finding(limit)
     # An interruption has no THD or frequency, but the meter did watch it.
-    measured = known.copy()
+    measured = np.array(known)
     measured[~known] = campaign.interrupted(series.start[~known], series.end[~known])
     period_s, interval_s = PERIODS_S[limit.period], INTERVALS_S[limit.interval]
     measured_s = float((series.end - series.start)[measured].sum())
@@ -108,8 +108,10 @@ def _finding(limit: Limit, series: Series, campaign: Campaign) -> Finding:
     allowed_s = 2 * max(interval_s, INTERVALS_S["10min"])
     is_full = span_s >= period_s - allowed_s
     is_full &= measured_s >= period_s - max(allowed_s, _MISSING_SHARE * period_s)
-    excess = {"both": abs, "over": np.positive, "under": np.negative}[limit.side](series.values)
-    excess = np.where(series.left_out, np.nan, np.maximum(excess, 0))
+    over = np.where(series.left_out, np.nan, series.values)
+    excess = (
+        abs(over) if limit.side == "both" else (over if limit.side == "over" else -over).clip(0)
+    )
     value = _worst_percentile(excess, series.start, series.end[-1], period_s, limit.percentile)
     lacks_orders = 0 < series.top_order < limit.order
     return Finding(

@@ -1,9 +1,12 @@
 """Find and read the result tables that runs of the standard meter stored as Parquet or CSV."""
 
+import codecs
 import json
+import re
 import warnings
 from collections.abc import Collection, Iterable, Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,20 +15,30 @@ import pyarrow.parquet as pq
 
 from pqiflow.errors import PqiflowWarning
 from pqiflow.formats.output_kinds import output_kind
+from pqiflow.indices.catalogue import describe
 
 # A CSV file does not name its table, so its columns and the length of its intervals tell.
-_SUFFIX_UP_TO_S = {1: "", 5: "_3s", 1000: "_10min", np.inf: "_2h"}
-_PEEKED_ROWS = 5000
+_COLUMNS_OF_FAMILY = {
+    "events": {"start", "end", "kind", "channel", "value"},
+    "pst": {"time", "start", "end", "pst"},
+    "indices": {"time", "start", "end", "quality"},
+    "frequency": {"time", "start", "end", "f1"},
+    "components": {"time", "channel", "kind", "order", "rms"},
+}
+_SUFFIX_UP_TO_S = {1: "", 5: "_3s", 1000: "_10min"}
+_HEAD_BYTES, _PEEKED_ROWS = 65_536, 5000
+_NUMBERS = re.compile(r"time|start|end|value|percent|order|rms|h[0-9]+")  # beside the indices
 
 
 def is_stored(path: Path) -> bool:
     """Return whether `path` is a folder or a file of result tables, and not a recording."""
     if path.is_dir():
         return True
-    kind = output_kind(path) or ""
-    if kind.startswith("table of"):  # a CSV file with plain names, as a recorder may write too
-        return kind == "table of ['time', 'clock']" or bool(_csv_name(path))
-    return kind.startswith("table")
+    columns = _csv_header(path)[0] if path.suffix.lower() == ".csv" and path.is_file() else set()
+    # A run that was too short for a table leaves a file with only the times' columns.
+    if columns == {"time", "clock"} or _csv_family(columns):
+        return True
+    return bool(re.fullmatch(r"table \w+", output_kind(path) or ""))
 
 
 def read_stored(
@@ -76,30 +89,44 @@ def _read_parquet(path: Path) -> pd.DataFrame:
     return pa.concat_tables(parts).to_pandas(strings_to_categorical=True)
 
 
-def _csv_name(path: Path) -> str:
+def _csv_header(path: Path) -> tuple[set[str], dict[str, Any]]:
+    """Return the columns of a CSV file, and how to read it even after a spreadsheet saved it."""
     with path.open("rb") as file:
-        columns = set(file.readline(100_000).decode("utf-8-sig", "replace").strip().split(","))
-    if {"start", "end", "kind", "channel", "value"} <= columns:
-        return "events"
-    if {"time", "start", "end", "pst"} <= columns:
-        return "pst"
-    if {"time", "start", "end", "f1"} <= columns and "quality" not in columns:
-        return "frequency"
-    if {"time", "start", "end", "quality"} <= columns:
-        rows = pd.read_csv(path, nrows=1)
-        name, steps_s = "indices", (rows["end"] - rows["start"]).to_numpy()
-    elif {"time", "channel", "kind", "order", "rms"} <= columns:
-        rows = pd.read_csv(path, nrows=_PEEKED_ROWS)
-        name, steps_s = "components", np.diff(rows["time"].unique())
-    else:
-        return ""
+        head = file.read(_HEAD_BYTES)
+    is_utf16 = head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    encoding = "utf-16" if is_utf16 else "utf-8-sig"
+    header, *lines = head.decode(encoding, "replace").splitlines() or [""]
+    separator = max(",;\t", key=header.count)
+    decimal = "," if separator != "," and any("," in line for line in lines) else "."
+    columns = {name.strip('"') for name in header.split(separator)}
+    return columns, {"encoding": encoding, "sep": separator, "decimal": decimal}
+
+
+def _csv_family(columns: set[str]) -> str:
+    """Return the name of the table with these columns, without the length of its intervals."""
+    return next((name for name, needed in _COLUMNS_OF_FAMILY.items() if needed <= columns), "")
+
+
+def _csv_name(path: Path) -> str:
+    name = _csv_family(_csv_header(path)[0])
+    if name not in ("indices", "components"):
+        return name
+    rows = _read_csv(path, _PEEKED_ROWS)
+    steps_s = rows["end"] - rows["start"] if name == "indices" else np.diff(rows["time"].unique())
     if not len(steps_s):  # with a single instant, only the file's name can tell
         return name + next((end for end in ("_3s", "_2h") if end in path.stem), "_10min")
-    return name + next(end for most, end in _SUFFIX_UP_TO_S.items() if np.median(steps_s) < most)
+    return name + next(
+        (end for most, end in _SUFFIX_UP_TO_S.items() if np.median(steps_s) < most), "_2h"
+    )
 
 
-def _read_csv(path: Path) -> pd.DataFrame:
-    rows = pd.read_csv(path, dtype={"channel": "category", "kind": "category"})
+def _read_csv(path: Path, most_rows: int | None = None) -> pd.DataFrame:
+    layout = _csv_header(path)[1]
+    rows = pd.read_csv(path, nrows=most_rows, index_col=False, **layout).dropna(how="all")
+    numbers = [name for name in rows if _NUMBERS.fullmatch(name) or describe(name).description]
+    rows = rows.astype(dict.fromkeys(numbers, float)).replace([np.inf, -np.inf], np.nan)
+    if rows.filter(["time", "start", "end", "clock"]).isna().any(axis=None):
+        raise ValueError("a row has no time.")
     if "clock" in rows:
         rows["clock"] = pd.to_datetime(rows["clock"], format="ISO8601")
     return rows

@@ -83,8 +83,8 @@ class Section:
         """Return the main indices. Those of the standard meter leave out what is flagged."""
         shown = [tally.spans() for tally in self.index_tallies.values()]
         if name := self._shown_interval():
-            meter = self.meter_tallies[name]
-            shown.append((meter.unflagged if meter.unflagged.rows else meter.all).spans())
+            chosen = self.meter_tallies[name]
+            shown.append((chosen.unflagged if chosen.unflagged.rows else chosen.all).spans())
         for name, column in (("indices", "pinst_max"), ("pst", "pst"), ("plt", "plt")):
             if meter := self.meter_tallies.get(name):
                 spans = meter.unflagged.spans()

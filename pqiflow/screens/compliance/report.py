@@ -42,7 +42,6 @@ def write_report(
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
-        lstrip_blocks=True,
     )
     templates.filters |= {"number": wording.number, "interval": interval_in_words}
     page = templates.get_template("report.html").render(

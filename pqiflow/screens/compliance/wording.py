@@ -35,7 +35,7 @@ def reasons(judgement: Judgement) -> Iterator[str]:
         yield f"Limits exceeded: none of {judged}."
     if counts[NO_DATA]:
         lacking = _named([found for found in findings if found.verdict == NO_DATA])
-        yield f"Limits with no data: {counts[NO_DATA]}, for {lacking}."
+        yield f"Limits with no usable data: {counts[NO_DATA]}, for {lacking}."
     if judgement.indicative:
         yield "The verdict is only indicative, because less was measured than the limits are for."
     elif yearly := [found for found in findings if found.indicative]:
@@ -138,7 +138,8 @@ def percent(share: float) -> str:
 
 def duration(seconds: float) -> str:
     """Return a length of time in its two largest units."""
-    left, parts = round(seconds), []
+    left = round(seconds)
+    parts: list[str] = []
     for unit, size in (("d", 86_400), ("h", 3600), ("min", 60), ("s", 1)):
         count, left = divmod(left, size)
         if count or parts:
