@@ -16,7 +16,8 @@ _TOLERANCE = 0.02  # of these values, which is what `quality` 0 promises
 _SCALES = {"u_rms": VOLTS, "i_rms": AMPERES, "p": VOLTS * AMPERES, "q1": VOLTS * AMPERES}
 _RECOVERY_S = 5.0  # farther than this from a fault, a row must be neither flagged nor empty
 _EVENT_ERROR_S = 0.03
-_UNSTORED_S = 10.0  # a kill may lose the events and records of a run's last seconds
+# A kill loses the records that still wait: 7 s, and a block, which is up to 20 s at this speed.
+_UNSTORED_S = 30.0
 
 
 class Audit:

@@ -205,7 +205,8 @@ class TableFile(Sink):
         self._timer, self._waiting_cells, self._waiting_frames = None, 0, 0
         for series in self._series.values():
             frames, series.waiting = series.waiting, []
-            tables = [joined([*run]) for _, run in groupby(frames, lambda frame: frame.supply)]
+            runs = [[*run] for _, run in groupby(frames, lambda frame: frame.supply)]
+            tables = [joined(run) if len(run) > 1 else run[0] for run in runs]
             if self.table == "events":
                 tables = [selected(t, np.argsort(t["start"], kind="stable")) for t in tables]
             if self.rotate_s:

@@ -84,6 +84,14 @@ def test_a_second_run_is_refused_and_a_restart_after_a_kill_goes_ahead(launch, c
     assert not list(tmp_path.glob(".*"))
 
 
+def test_with_low_latency_no_row_waits_for_later_samples(launch, tmp_path):
+    run = launch("-", "--graph", "low-latency", "--out", "a.csv")
+    for tenth in range(5):
+        run.stdin.write(signal(tenth / 10, (tenth + 1) / 10).tobytes())
+        wait_for(lambda due=20 * (tenth + 1) - 8: rows_in(tmp_path / "a.csv") >= due)
+    assert pd.read_csv(tmp_path / "a.csv").u_rms.iloc[-1] == pytest.approx(325 / 2**0.5, rel=1e-3)
+
+
 def test_the_log_tells_of_idle_callers_a_dead_channel_and_the_clock(launch, free_port):
     run = launch(f"tcp://127.0.0.1:{free_port}", "--listen", "--timeout", "3")
     sent_s = 0.0

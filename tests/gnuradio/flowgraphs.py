@@ -30,6 +30,13 @@ def streams():
     return [sink.data() for sink in sinks]
 
 
+def low_latency():
+    settings = SIX | {"columns": "time", "graph": "low-latency", "f0": 50}
+    flowgraph, _, (sink,) = build(SAMPLES[:, :6976], 1, **settings)
+    flowgraph.run(max_noutput_items=32)
+    return 6976 / 6400 - sink.data()[-1]
+
+
 def events():
     flowgraph, analyzer, _ = build(SAMPLES, repeat=True, **SIX)
     flowgraph.msg_connect(analyzer, "events", store := blocks.message_debug(), "store")
@@ -66,5 +73,5 @@ def wrong_setting():
 
 
 if __name__ == "__main__":
-    cases = (streams, events, fast_rate_and_second_run, failure, wrong_setting)
+    cases = (streams, low_latency, events, fast_rate_and_second_run, failure, wrong_setting)
     print(json.dumps({case.__name__: case() for case in cases}))

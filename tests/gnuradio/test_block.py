@@ -25,6 +25,7 @@ def test_the_block_in_flowgraphs(gnuradio_python):
     assert time_s[-1] >= 2.5 - 0.6  # only the rows that the graph holds at the end are missing
     np.testing.assert_allclose(time_s, offline.indices.index[: len(time_s)], rtol=1e-6)
     np.testing.assert_allclose(power, offline.indices.p.iloc[: len(power)], rtol=1e-5)
+    assert 0 < cases["low_latency"] <= 2 / 50
     assert cases["events"] == pytest.approx(offline.events.iloc[0].to_dict(), nan_ok=True)
 
     assert cases["fast_rate_and_second_run"] is None

@@ -19,7 +19,7 @@ from streamz import Stream
 from pqiflow import PqiflowError, PqiflowWarning, Supply, Table, flush
 from pqiflow.frames import EVENT_COLUMNS, event_table
 from pqiflow.node import abort
-from pqiflow.result import build_result
+from pqiflow.result import build_result, selected
 from pqiflow.sinks import parquet
 from pqiflow.sinks.csv import Csv
 from pqiflow.sinks.parquet import Parquet
@@ -78,6 +78,14 @@ def test_a_file_reads_back_as_the_result(tmp_path, suffix, live, start, eager):
     pd.testing.assert_frame_equal(stored, expected, check_exact=True)
     assert path.is_file()
     assert list(tmp_path.iterdir()) == [path]
+
+
+def test_rows_that_come_one_by_one_give_the_same_text(tmp_path, eager):
+    supply = replace(SUPPLY, start_time=datetime(2024, 3, 31))
+    rows = [selected(frame, [n]) for frame in frames(1, supply) for n in range(frame.rows)]
+    flush(feed(tmp_path / "prompt.csv", rows, live=True))
+    flush(feed(tmp_path / "gathered.csv", rows, live=False))
+    assert (tmp_path / "prompt.csv").read_bytes() == (tmp_path / "gathered.csv").read_bytes()
 
 
 def test_parquet_states_its_format_and_units(tmp_path):

@@ -7,9 +7,8 @@ import pytest
 from streamz import Stream
 
 import pqiflow
-from pqiflow import Node, PqiflowWarning
+from pqiflow import PqiflowWarning
 from pqiflow.sources._live.assembler import Assembler
-from pqiflow.sources._live.block_length import block_length_s
 from pqiflow.sources._live.clock_watch import ClockWatch
 from pqiflow.sources._live.reader import Header
 
@@ -87,10 +86,12 @@ def test_the_wiring_of_a_line_that_starts_dead_is_checked_later(size):
 def test_currents_alone_at_any_frequency(f0, fs):
     currents = three_phases(100 / f0, f0, fs)
     source = Stream.pq_iterable(items=[currents], fs=fs, channels=["ia", "ib", "ic"], f0=f0)
-    blocks = source.sink_to_list()
-    source.run()
-    assert (blocks[0].supply.channels, blocks[0].supply.f0) == (("ia", "ib", "ic"), f0)
-    np.testing.assert_array_equal(np.hstack([block.data for block in blocks]), currents)
+    pipeline = pqiflow.Pipeline(source=source)
+    tables = pipeline.output.filter(lambda table: table.name == "indices").sink_to_list()
+    pipeline.run()
+    rows = tables[len(tables) // 2]
+    np.testing.assert_allclose(rows["i_rms_b"], 325 / 2**0.5, rtol=1e-3)
+    np.testing.assert_allclose(rows["f1"], f0, rtol=1e-3)
 
 
 def test_an_unusual_frequency_is_named():
@@ -98,11 +99,13 @@ def test_an_unusual_frequency_is_named():
         assemble(three_phases(11, 16.7))
 
 
-def test_a_prompt_node_anywhere_downstream_shortens_the_blocks():
-    class Prompt(Node):
-        _block_cycles = 0.25
-
-    source = Stream()
-    assert block_length_s(source, 50, 0.1) == 0.1
-    Prompt(source.map(lambda block: block))
-    assert block_length_s(source, 50, 0.1) == 0.005
+@pytest.mark.parametrize(("f0", "fs"), [(50, 2000), (400, 16_000)])
+def test_with_low_latency_a_replay_gives_each_row_within_two_cycles(tmp_path, f0, fs):
+    np.savez(tmp_path / "a.npz", u=three_phases(30 / f0, f0, fs), fs=fs)
+    source, waits = Stream.pq_replay(path=tmp_path / "a.npz", f0=f0, speed=1000), []
+    pipeline = pqiflow.Pipeline("low-latency", source=source)
+    rows = pipeline.output.filter(lambda table: table.name == "indices")
+    rows.sink(lambda table: waits.extend(source.health.received_s - table["time"]))
+    pipeline.run()
+    assert len(waits) == 120
+    assert max(waits[20:]) <= 2 / f0
