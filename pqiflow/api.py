@@ -11,7 +11,7 @@ from typing import Any, overload
 
 from pqiflow.errors import ClusterLost, PqiflowError, PqiflowWarning
 from pqiflow.graph.analysis import Analysis
-from pqiflow.graph.batch import Batch, Readable, check_read_options
+from pqiflow.graph.batch import Batch, Readable, as_readable, check_read_options
 from pqiflow.graph.collecting import Collector
 from pqiflow.graph.file import GraphName
 from pqiflow.graph.plan import load_plan
@@ -107,14 +107,7 @@ def new_batch(*, jobs: int | None, scheduler: Any, **settings: Any) -> Batch:
 
 def _as_list(recordings: Any) -> list[Readable]:
     listed = isinstance(recordings, Iterable) and not hasattr(recordings, "shape")
-    items = list(recordings) if listed else [recordings]
-    for item in items:
-        if not isinstance(item, BaseRecording | str | os.PathLike):
-            raise PqiflowError(
-                f"analyze takes a Recording or a path, not a {type(item).__name__}. "
-                "For arrays, use pqiflow.Recording(u=u, i=i, fs=fs)."
-            )
-    return items
+    return [as_readable(item) for item in (recordings if listed else [recordings])]
 
 
 def _collect(analysis: Analysis) -> Result:

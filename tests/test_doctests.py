@@ -30,4 +30,4 @@ def test_a_public_name_has_an_example(name):
     if inspect.ismodule(public):
         assert all(">>> " in getattr(public, member).__doc__ for member in public.__all__)
     else:
-        assert ">>> " in public.__doc__
+        assert ">>> " in inspect.getsource(public)

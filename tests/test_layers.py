@@ -16,7 +16,7 @@ PACKAGE = Path(pqiflow.__file__).parent
 LAYERS = [
     {"__main__"},
     {"cli"},
-    {"api", "assessment", "signal", "gnuradio"},
+    {"api", "assessment", "separation", "signal", "gnuradio"},
     {"cluster"},
     {"graph"},
     {"screens"},

@@ -18,6 +18,7 @@ COMMANDS = (
     "analyze",
     "live",
     "comply",
+    "separate",
     "run",
     "info",
     "nodes",

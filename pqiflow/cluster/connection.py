@@ -64,7 +64,7 @@ class Workers:
 def check_choice(jobs: int | None, scheduler: Any) -> None:
     """Check the two ways of naming a cluster."""
     if jobs is not None and scheduler is not None:
-        raise PqiflowError("Give either jobs, for local workers, or scheduler, for a cluster.")
+        raise PqiflowError("Give jobs for local workers or scheduler for a cluster, not both.")
     if jobs is not None and not (isinstance(jobs, numbers.Integral) and 1 <= jobs <= _MAX_JOBS):
         raise PqiflowError(f"jobs is a number of processes from 1 to {_MAX_JOBS}, not {jobs!r}.")
 

@@ -68,6 +68,16 @@ class Batch:
         Pipeline(self.plan)  # a bad graph fails once, and not for each recording
 
 
+def as_readable(item: Any) -> Readable:
+    """Return `item`, if it is a recording or the path of one."""
+    if not isinstance(item, BaseRecording | str | os.PathLike):
+        raise PqiflowError(
+            f"Give a Recording or a path, not a {type(item).__name__}. "
+            "For arrays, use pqiflow.Recording(u=u, i=i, fs=fs)."
+        )
+    return item
+
+
 def check_read_options(options: Mapping[str, Any], items: list[Readable]) -> None:
     """Refuse options that `read` does not have, or that no item can use."""
     from pqiflow.formats.reading import read
