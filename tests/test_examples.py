@@ -1,4 +1,4 @@
-"""The examples, and the code in the pages on graphs and nodes, run as they stand."""
+"""The examples run as they stand, and print the right numbers."""
 
 import re
 import runpy
@@ -32,6 +32,17 @@ def test_the_pipeline_prints_the_true_distortion(capsys):
 def test_the_own_node_mends_a_reversed_clamp(capsys):
     true = pqiflow.simulate("steady").truth(np.array([0.5])).p_b.item()
     assert printed_numbers("own_node.py", "W", capsys) == pytest.approx([-true, true], rel=0.01)
+
+
+def test_esprit_in_place_of_ipdft_gives_the_true_power(capsys):
+    true = 2200 * np.cos(np.radians(30))
+    assert printed_numbers("esprit.py", "W", capsys) == pytest.approx([true] * 3, rel=0.003)
+
+
+def test_the_edited_phasors_give_the_distortion_that_is_left(capsys):
+    kept, reduced = np.array([4, 2, 1.2]), np.array([8, 4.5])  # amperes in the scenario
+    true = [100 / 40 * np.linalg.norm([*kept, *share * reduced]) for share in (1, 0.1)]
+    assert printed_numbers("edit_phasors.py", "%", capsys) == pytest.approx(true, rel=0.002)
 
 
 def test_the_own_node_works_from_the_command_line(cli):
