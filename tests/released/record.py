@@ -18,6 +18,7 @@ from pathlib import Path
 import pqiflow
 from pqiflow.cli.main import COMMANDS, main
 from pqiflow.graph.file import shipped_graphs
+from pqiflow.graph.plan import load_plan
 from pqiflow.graph.registry import built_in_types, node_class
 from pqiflow.settings import REQUIRED
 
@@ -78,6 +79,8 @@ def node_types():
 def columns():
     for graph in shipped_graphs():
         yield f"nodes of {graph}", list(pqiflow.Pipeline(graph).nodes)
+        if not load_plan(graph).needs_input:  # it has its own source, and is not for `analyze`
+            continue
         for wiring in ("1p2w", "1p3w", "3p4w"):
             mains = {"order": 1, "u_rms": 230, "i_rms": 10}
             scenario = {"wiring": wiring, "fs": 1600, "duration_s": 3.3, "components": [mains]}
