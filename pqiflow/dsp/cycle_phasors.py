@@ -18,8 +18,6 @@ FREQUENCY_RANGE = 0.2
 # The part of the AC power that the fundamental must hold to count as mains.
 _LEAST_SHARE = 0.4
 _LEAST_CELL = 6
-# A cell with more energy holds a wild sample, whose products would overflow.
-_MOST_ENERGY = 1e100
 
 
 @dataclass(frozen=True)
@@ -63,9 +61,9 @@ def cycle_phasors(u: Floats, *, fs: float, f0: float, run_cells: int) -> CyclePh
     length = cell_length(fs, f0)
     cells = u.reshape(len(u), -1, length)
     squares = np.einsum("ckn,ckn->ck", cells, cells)
-    whole = squares < _MOST_ENERGY
+    whole = np.isfinite(squares)
     if not whole.all():
-        cells = np.where(abs(cells) < np.sqrt(_MOST_ENERGY), cells, 0)
+        cells = np.where(np.isfinite(cells), cells, 0)
         squares = np.einsum("ckn,ckn->ck", cells, cells)
     parts = (cells @ _kernel(length, f0 / fs, run_cells)).view(complex)
     runs = cells.shape[1] - run_cells + 1

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from pqiflow.dsp.missing import all_usable, usable
 from pqiflow.errors import PqiflowError
 from pqiflow.frames import Floats, Samples
 
@@ -25,16 +26,21 @@ class HeldSamples:
         self._blocks.append((frame.start, frame.data[: self._channels]))
         self.record = range(self.record.start, frame.stop)
 
-    def read(self, start: int, stop: int, channels: int | None = None) -> Floats:
+    def read(self, start: int, stop: int) -> Floats:
         """Return a copy of these samples. Those outside the record are NaN."""
-        samples = np.empty((channels or self._channels, stop - start))
+        samples = np.empty((self._channels, stop - start))
         samples[:, : max(0, self.record.start - start)] = np.nan
         samples[:, max(0, self.record.stop - start) :] = np.nan
         for at, block in self._blocks:
             first, last = max(start, at), min(stop, at + block.shape[1])
             if first < last:
-                samples[:, first - start : last - start] = block[:channels, first - at : last - at]
+                samples[:, first - start : last - start] = block[:, first - at : last - at]
         return samples
+
+    def read_usable(self, start: int, stop: int) -> Floats:
+        """Do as `read` does, and also give NaN for a sample that is impossibly large."""
+        samples = self.read(start, stop)
+        return samples if all_usable(samples) else np.where(usable(samples), samples, np.nan)
 
     def keep_from(self, start: int) -> None:
         """Let go of the samples before `start`, and of the last block's array: it may be reused."""

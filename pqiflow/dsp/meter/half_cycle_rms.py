@@ -64,9 +64,8 @@ def half_cycle_rms(
     least, most = record.start - start + 0.5 - edges[0], record.stop - start - 0.51 - edges[1]
     shifted = edges + np.minimum(np.maximum(least, 0), most)
 
-    with np.errstate(invalid="ignore", over="ignore"):
-        rms, peak = _cycle_rms(u, channel, edges)
-        others = [_companion_rms(samples, channel, shifted) for samples in companions]
+    rms, peak = _cycle_rms(u, channel, edges)
+    others = [_companion_rms(samples, channel, shifted) for samples in companions]
     sine_like = (peak > _LEAST_CREST * rms) & (peak < _MOST_CREST * rms)
     values = HalfCycles((start + edges[1] - 0.5) / fs, channel, rms, live[cell], sine_like)
     # Not sorted by `end`, whose last bits depend on where the block begins.
@@ -126,7 +125,7 @@ def _cycle_rms(u: Floats, channel: NDArray[np.intp], edges: Floats) -> tuple[Flo
     step = 4 * np.pi / period
     ripple = (part - 1) * np.sin(step * part) + part * np.sin(step * (1 - part))
     unit_energy = period - (ripple[1] - ripple[0]) / (2 * np.sin(step / 2))
-    return _root(energy / unit_energy), np.sqrt(peak)
+    return np.sqrt(abs(energy) / unit_energy), np.sqrt(peak)
 
 
 def _companion_rms(samples: Floats, channel: NDArray[np.intp], edges: Floats) -> Floats:
@@ -136,8 +135,4 @@ def _companion_rms(samples: Floats, channel: NDArray[np.intp], edges: Floats) ->
     at, squares = before + channel * samples.shape[1], np.square(samples).ravel()
     cut = (0.5 + part - part**2 / 2) * squares[at] + part**2 / 2 * squares[at + 1]
     energy = np.add.reduceat(squares, at.T.ravel())[::2] - cut[0] + cut[1]
-    return _root(energy / (edges[1] - edges[0]))
-
-
-def _root(mean_square: Floats) -> Floats:
-    return np.sqrt(np.where(np.isfinite(mean_square), abs(mean_square), np.nan))
+    return np.sqrt(abs(energy) / (edges[1] - edges[0]))

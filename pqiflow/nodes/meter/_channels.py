@@ -10,8 +10,6 @@ from pqiflow.errors import PqiflowError
 from pqiflow.frames import Supply
 
 _LINE_NAMES = {1: (), 2: ("uab",), 3: ("uab", "ubc", "uca")}
-# No instrument gives a sample this large, in volts, amperes or raw counts.
-LARGEST_SAMPLE = 1e12
 
 
 def voltage_names(supply: Supply) -> tuple[str, ...]:

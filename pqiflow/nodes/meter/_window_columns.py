@@ -32,7 +32,12 @@ def window_columns(
 ) -> dict[str, Floats]:
     """Return the IEEE 1459 indices, and those that IEC 61000 adds."""
     own = len(supply.channels)
-    columns = _ieee_1459(supply, measured.fundamental[:, :own], measured.distortion)
+    columns = indices_from_products(
+        measured.fundamental[:, :own],
+        measured.distortion,
+        supply.wiring,
+        has_voltage=supply.has_voltage,
+    )
     columns |= subgroup_columns(supply, measured.bands)
     with np.errstate(divide="ignore", invalid="ignore"):
         if line_names(supply):
@@ -63,17 +68,6 @@ def signalling_columns(supply: Supply, rms: Floats, carrier_hz: float) -> dict[s
 
 def _judged_names(supply: Supply) -> tuple[str, ...]:
     return line_names(supply) if supply.wiring == "3p3w" else voltage_names(supply)
-
-
-def _ieee_1459(supply: Supply, fundamental: Complexes, distortion: Floats) -> dict[str, Floats]:
-    if supply.has_voltage:
-        return indices_from_products(fundamental, distortion, supply.wiring)
-    before = (supply.phases, 0)
-    fundamental = np.pad(fundamental, [(0, 0), before])
-    columns = indices_from_products(
-        fundamental, np.pad(distortion, [(0, 0), before, before]), supply.wiring
-    )
-    return {name: columns[name] for name in columns if name.startswith(("i", "thd_i", "thd_ei"))}
 
 
 def _rms_between(supply: Supply, measured: Measured) -> Floats:

@@ -10,12 +10,7 @@ from pqiflow.indices.aggregation import TEN_MINUTES_S, TWO_HOURS_S, Ticks
 from pqiflow.indices.flicker_severity import long_term_severity, short_term_severity
 from pqiflow.node import Node
 from pqiflow.nodes._held_samples import HeldSamples
-from pqiflow.nodes.meter._channels import (
-    LARGEST_SAMPLE,
-    between_lines,
-    check_covered,
-    measured_names,
-)
+from pqiflow.nodes.meter._channels import between_lines, check_covered, measured_names
 from pqiflow.nodes.meter._readings import interval_columns, phase_columns
 from pqiflow.settings import setting
 
@@ -73,8 +68,7 @@ class Flickermeter(Node, name="flickermeter"):
         while steps := min(most, (self._held.record.stop - self._next_sample) // self._step):
             start = self._next_sample
             self._next_sample += steps * self._step
-            u = self._held.read(start, self._next_sample).reshape(supply.phases, steps, -1)
-            u[abs(u) > LARGEST_SAMPLE] = np.nan
+            u = self._held.read_usable(start, self._next_sample).reshape(supply.phases, steps, -1)
             if not self._chains:
                 self._build_chains(u[:, :_LEAST_STEPS])
             if len(self._names) > len(u):

@@ -72,9 +72,12 @@ class IecFlags(Node, name="iec_flags"):
         edges = np.flatnonzero(np.diff(half_cycles["flagged"], prepend=False, append=False))
         if len(edges):
             # A value tells of the cycle before its time.
-            spans = [time[edges[::2]] - cycle_s, time[edges[1::2] - 1]]
-            recent = self._disturbed[1] > time[0] - 2 * TWO_HOURS_S
-            self._disturbed = np.hstack([self._disturbed[:, recent], spans])
+            spans = np.array([time[edges[::2]] - cycle_s, time[edges[1::2] - 1]])
+            earlier = self._disturbed
+            # A long event stays one span, so that memory does not grow while it lasts.
+            if earlier.size and spans[0, 0] <= earlier[1, -1]:
+                earlier, spans[0, 0] = earlier[:, :-1], earlier[0, -1]
+            self._disturbed = np.hstack([earlier, spans])
         self._judged_until_s = time[-1] - cycle_s
 
     def _wants_pinst(self, table: Table) -> bool:

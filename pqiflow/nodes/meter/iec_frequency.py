@@ -60,7 +60,7 @@ class IecFrequency(Node, name="iec_frequency"):
             if stop_cell > ready_cell:
                 return
             start = (self._next_cell - MARGIN_CELLS) * self._cell
-            u = self._held.read(start, (stop_cell + MARGIN_CELLS) * self._cell)
+            u = self._held.read_usable(start, (stop_cell + MARGIN_CELLS) * self._cell)
             self._turns.append(count_turns(u, fs=supply.fs, f0=supply.f0))
             first, stop = (round(at * supply.fs) for at in (self._start_s, self._end_s))
             inside = u[:, max(0, first - start) : stop - start]

@@ -25,12 +25,7 @@ from pqiflow.indices.harmonic_groups import (
 )
 from pqiflow.node import Node
 from pqiflow.nodes._held_samples import HeldSamples
-from pqiflow.nodes.meter._channels import (
-    LARGEST_SAMPLE,
-    between_lines,
-    check_covered,
-    measured_names,
-)
+from pqiflow.nodes.meter._channels import between_lines, check_covered, measured_names
 from pqiflow.nodes.meter._readings import EndOfReadings, Readings
 from pqiflow.nodes.meter._window_columns import Measured, signalling_columns, window_columns
 from pqiflow.settings import setting
@@ -101,7 +96,7 @@ class IecWindows(Node, name="iec_windows"):
         while (first := int(self._next_start // self._cell)) + self._reach <= stop_cell:
             stop = min(stop_cell, first + most)
             start = (first - MARGIN_CELLS) * self._cell
-            samples = self._held.read(start, (stop + MARGIN_CELLS) * self._cell)
+            samples = self._held.read_usable(start, (stop + MARGIN_CELLS) * self._cell)
             supply = self._supply
             turns = count_turns(samples[: supply.phases], fs=supply.fs, f0=supply.f0)
             if not (windows := list(self._windows(turns, first))):
@@ -161,7 +156,6 @@ class IecWindows(Node, name="iec_windows"):
             rows = np.flatnonzero(sizes == size)
             samples = np.array([parts[row] for row in rows])
             peaks[rows, :own] = abs(samples).max(2)
-            samples[peaks[rows, :own] > LARGEST_SAMPLE] = np.nan
             series = fourier_series(samples, periods[rows])[..., : self._lines]
             lines[rows, :own, : series.shape[2]] = series
             fundamental = series[..., self._cycles]

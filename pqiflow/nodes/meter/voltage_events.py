@@ -15,13 +15,13 @@ from pqiflow.dsp.meter.half_cycle_rms import (
     half_cycle_rms,
 )
 from pqiflow.errors import PqiflowError, PqiflowWarning
-from pqiflow.frames import Floats, Samples, Table, event_table
+from pqiflow.frames import Samples, Table, event_table
 from pqiflow.indices.dips import Excursion, ExcursionFinder, hold_levels, latest_rows
 from pqiflow.indices.rapid_changes import RapidChange, RapidChangeFinder
 from pqiflow.indices.steady_level import first_steady_level
 from pqiflow.node import Node
 from pqiflow.nodes._held_samples import HeldSamples
-from pqiflow.nodes.meter._channels import between_lines, current_names, line_names, voltage_names
+from pqiflow.nodes.meter._half_cycle_channels import HalfCycleChannels
 from pqiflow.settings import setting
 
 # Small blocks are gathered and large ones cut, for speed alone.
@@ -106,12 +106,12 @@ class VoltageEvents(Node, name="voltage_events"):
         self._next_cell = frame.start // self._cell
         if self.line_to_line and supply.phases == 1:
             raise PqiflowError("line_to_line needs more than one phase.")
-        three_wire = supply.wiring == "3p3w"
-        self._between_lines = supply.has_voltage and (self.line_to_line or three_wire)
+        self._channels = HalfCycleChannels(
+            supply, line_to_line=self.line_to_line, listed=self.half_cycles
+        )
+        self._names = self._channels.names
         # The voltage that is judged, over `u_nominal`.
-        self._ratio = 3**0.5 if three_wire and not self.line_to_line else 1.0
-        own = voltage_names(supply) or current_names(supply)
-        self._names = np.array(line_names(supply) if self._between_lines else own, dtype=object)
+        self._ratio = 3**0.5 if supply.wiring == "3p3w" and not self.line_to_line else 1.0
         self._held = HeldSamples(frame, len(frame.data) if self.half_cycles else supply.phases)
         # A piece cut from a longer record may well begin inside a dip.
         self._nominal_in_doubt = self.u_nominal is None or frame.start == 0
@@ -135,11 +135,9 @@ class VoltageEvents(Node, name="voltage_events"):
         while self._next_cell < stop_cell:
             start = (self._next_cell - MARGIN_CELLS) * self._cell
             self._next_cell = min(stop_cell, self._next_cell + most_cells)
-            samples = self._held.read(start, (self._next_cell + MARGIN_CELLS) * self._cell)
-            judged, companions = self._split(samples)
-            values, others = half_cycle_rms(
-                judged,
-                list(companions.values()),
+            samples = self._held.read_usable(start, (self._next_cell + MARGIN_CELLS) * self._cell)
+            values, companions = half_cycle_rms(
+                *self._channels.split(samples),
                 start=start,
                 record=self._held.record,
                 fs=supply.fs,
@@ -149,35 +147,7 @@ class VoltageEvents(Node, name="voltage_events"):
             if supply.has_voltage and len(flagged):
                 flagged |= yield from self._take(values)
             if self.half_cycles and len(flagged):
-                measured = {tuple(self._names): values.rms}
-                measured |= dict(zip(companions, others, strict=True))
-                yield from self._half_cycle_tables(values, measured, flagged)
-
-    def _split(self, samples: Floats) -> tuple[Floats, dict[tuple[str, ...], Floats]]:
-        """Return the channels that are judged and, by their names, those that are only listed."""
-        supply, first = self._supply, samples[: self._supply.phases]
-        judged = between_lines(first) if self._between_lines else first
-        companions = {}
-        if self.half_cycles and supply.has_voltage:
-            if self._between_lines and not self.line_to_line:
-                companions[voltage_names(supply)] = first
-            if supply.has_current:
-                companions[current_names(supply)] = samples[supply.phases :][: len(judged)]
-        return judged, companions
-
-    def _half_cycle_tables(
-        self, values: HalfCycles, measured: dict[tuple[str, ...], Floats], flagged: Flags
-    ) -> Iterator[Table]:
-        for table, letter in (("half_cycles", "u"), ("half_cycle_currents", "i")):
-            if groups := [names for names in measured if names[0].startswith(letter)]:
-                rms = np.column_stack([measured[names] for names in groups]).ravel()
-                columns = {
-                    "time": values.time.repeat(len(groups)),
-                    "channel": np.array(groups, dtype=object).T[values.channel].ravel(),
-                    "rms": rms,
-                    "flagged": flagged.repeat(len(groups)) | np.isnan(rms),
-                }
-                yield Table(self._supply, table, columns)
+                yield from self._channels.tables(values, companions, flagged)
 
     def _take(self, values: HalfCycles) -> Generator[Table, None, Flags]:
         """Judge each value by the nominal voltage known at its time. Return those in an event."""
