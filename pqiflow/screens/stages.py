@@ -6,6 +6,7 @@ import numpy as np
 
 from pqiflow.frames import Floats, Samples, Supply
 from pqiflow.nodes._frames import Decomposition, Phasors, Window
+from pqiflow.nodes._frames.window import Spectra, Waveforms, hann_spectra
 
 STAGE_FRAMES = (Window, Decomposition, Phasors)
 _SAMPLE_CYCLES = 10
@@ -19,14 +20,11 @@ class _LatestSamples:
     time: Floats
     data: Floats
 
-    def waveforms(self) -> dict[str, Floats]:
+    def waveforms(self) -> Waveforms:
         return {"samples": self.data}
 
-    def spectra(self) -> dict[str, tuple[Floats, Floats]]:
-        taper = np.hanning(len(self.time) + 2)[1:-1]
-        rms = np.sqrt(2) * abs(np.fft.rfft(self.data * taper)) / taper.sum()
-        rms[:, 0] /= np.sqrt(2)
-        return {"samples": (np.fft.rfftfreq(len(taper), 1 / self.supply.fs), rms)}
+    def spectra(self) -> Spectra:
+        return hann_spectra(self.waveforms(), self.supply.fs)
 
 
 Staged = Samples | Window | Decomposition | Phasors

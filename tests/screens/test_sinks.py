@@ -65,6 +65,20 @@ def test_a_dead_or_missing_signal_still_gets_its_report(wiring, phases, fill, tm
     assert drawn(tmp_path / "report.html") >= {"trends", "waveform"}
 
 
+@pytest.mark.parametrize("f0", [16.7, 400])
+def test_currents_alone_at_any_frequency_get_a_report_that_tells_of_a_sweep(f0, tmp_path):
+    cycles = np.arange(60 * 32) / 32
+    sweep_hz_s = 0.005 * f0**2
+    i = 10 * np.sin(2 * np.pi * cycles) + np.sin(2 * np.pi * (2.35 + 0.0025 * cycles) * cycles)
+    source = Stream.pq_recording(recording=pqiflow.Recording(i=i, fs=32 * f0, f0=f0))
+    pipeline = pqiflow.Pipeline(source=source)
+    Report(pipeline.input, pipeline.output, path=tmp_path / "report.html")
+    pipeline.run()
+    assert drawn(tmp_path / "report.html") == set(SOURCE_OF_PLOT.values()) - {"magnitudes"}
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert float(re.search(r"sweep \+([\d.]+) Hz/s", page)[1]) == pytest.approx(sweep_hz_s, 0.05)
+
+
 def test_a_report_of_nothing_says_so(tmp_path):
     stream = Stream()
     Report(stream, path=tmp_path / "report.html")

@@ -8,7 +8,6 @@ import numpy as np
 from bokeh.models import (
     CustomJSTickFormatter,
     LayoutDOM,
-    NoOverlap,
     Range1d,
     Row,
 )
@@ -22,11 +21,12 @@ from pqiflow.screens.series import Series
 from pqiflow.screens.stages import Shown
 
 _MOST_TRACES = 5
-_MOST_POINTS = 2400  # in a trace
+_MOST_POINTS = 2600  # in a trace
 _DECADES = 3  # that a spectrum's trace spans
 _TRACE_HEIGHT = 0.72  # the rest of a trace's lane is for its label
 _WORTH_ROOM = 0.01  # of a spectrum's largest line; the axis grows to take in a line this large
 _MOST_IN_A_COLUMN = 3
+_HANN_LINES = 1.5  # the window's noise bandwidth
 
 
 class _Trace(NamedTuple):
@@ -41,7 +41,7 @@ class _Panel:
     def __init__(self, plot: Plot, name: str, unit: str) -> None:
         palette = plot.canvas.palette
         self._colours = palette.b, palette.tone, palette.c, palette.a, palette.text
-        self._source = empty_source("x", "y", "top", "left", "label", "colour", name=name)
+        self._source = empty_source("x", "y", "top", "right", "label", "colour", name=name)
         self.figure: figure = plot.add_figure(
             " ", x_range=Range1d(tags=[RESETS]), y_range=Range1d()
         )
@@ -50,10 +50,11 @@ class _Panel:
         self.figure.xaxis.formatter = CustomJSTickFormatter(
             code=f"return `${{+tick.toFixed(3)}} {unit}`"
         )
-        self.figure.xaxis.major_label_policy = NoOverlap(min_distance=8)
+        self.figure.xaxis.ticker.desired_num_ticks = 4
         self.figure.multi_line("x", "y", color="colour", source=self._source)
-        font = {"text_font_size": "10px", "text_baseline": "top", "x_offset": 3, "y_offset": 1}
-        self.figure.text("left", "top", "label", color="colour", source=self._source, **font)
+        font = {"text_font_size": "10px", "text_baseline": "top", "text_align": "right"}
+        font |= {"background_fill_color": palette.card, "background_fill_alpha": 0.8}
+        self.figure.text("right", "top", "label", color="colour", source=self._source, **font)
 
     def show(self, title: str, traces: list[_Trace], span: tuple[float, float]) -> None:
         """Draw the traces. The user's zoom stays until `span` changes."""
@@ -67,7 +68,7 @@ class _Panel:
             "x": [trace.x.astype(np.float32) for trace in traces],
             "y": [(_TRACE_HEIGHT * t.y - lane - 0.98).astype(np.float32) for lane, t in lanes],
             "top": [-lane for lane, _ in lanes],
-            "left": [span[0]] * len(traces),
+            "right": [span[1]] * len(traces),
             "label": [trace.label for trace in traces],
             "colour": [colour for _, colour in zip(traces, cycle(self._colours))],
         }
@@ -99,7 +100,8 @@ class Stages(Plot):
         return [Row(children=row, sizing_mode="stretch_both") for row in rows]
 
     def draw(self, view: View) -> str:
-        for wire, frame in dict(self.canvas.history.stages.frames).items():
+        frames = dict(self.canvas.history.stages.frames)
+        for wire, frame in frames.items():
             if self._drawn.get(wire) != (frame, view.channel):
                 self._drawn[wire] = frame, view.channel
                 channels = frame.supply.channels
@@ -108,8 +110,11 @@ class Stages(Plot):
                     self._draw_waveforms(wire, frame, channel)
                 if self.with_spectra:
                     self._draw_spectra(wire, frame, channel)
+        if not frames:
+            return "no frames yet"
+        start = self.canvas.instant(min(frame.time[0] for frame in frames.values()))
         spectra = f", and a spectrum spans {20 * _DECADES} dB" if self.with_spectra else ""
-        return f"each trace has its own scale{spectra}"
+        return f"from {start} · each trace has its own scale{spectra}"
 
     def _draw_waveforms(self, wire: int, frame: Shown, channel: str) -> None:
         row, unit = frame.supply.channels.index(channel), _unit(channel)
@@ -122,29 +127,36 @@ class Stages(Plot):
                 traces.append(_Trace(f"{name}: up to {wording.quantity(peak, unit)} RMS", x, y))
             else:
                 traces.append(_Trace(f"{name}: ±{wording.quantity(peak, unit)}", x, (y + 1) / 2))
-        title = f"{self._names[wire]}: {channel} from {self.canvas.instant(frame.time[0])}"
-        self._waveforms[wire].show(title + _left_out(waves), traces, (0, max(time_ms[-1], 1)))
+        title = f"{self._names[wire]}: {channel}{_left_out(waves)}"
+        self._waveforms[wire].show(title, traces, (0, max(round(time_ms[-1]), 1)))
 
     def _draw_spectra(self, wire: int, frame: Shown, channel: str) -> None:
         row, unit, f0 = frame.supply.channels.index(channel), _unit(channel), frame.supply.f0
         spectra = {name: (hz, rms[row]) for name, (hz, rms) in frame.spectra().items()}
-        traces, highest_hz = [], 0.0
+        traces, needed_hz = [], [0.0]
         for name, peak in _strongest({name: rms for name, (_, rms) in spectra.items()}).items():
             hz, rms = spectra[name]
             share = np.nan_to_num(rms / (peak or 1))
             level = 1 + np.log10(np.maximum(share, 10.0**-_DECADES)) / _DECADES
             if isinstance(frame, Phasors):  # single lines, and no curve through them
                 x, y = hz.repeat(3), np.column_stack([0 * level, level, 0 * level]).ravel()
+                tone_hz, tone_rms = hz[share.argmax()], peak
             else:
                 x, y = _thinned(hz, level)
-            largest = f"{wording.quantity(peak, unit)} at {hz[share.argmax()]:.1f} Hz"
-            traces.append(_Trace(f"{name}: largest line {largest}", x, y))
+                tone_hz, tone_rms = _strongest_tone(hz, rms, len(frame.time) / frame.supply.fs)
+            label = f"{name}: {wording.quantity(tone_rms, unit)} at {tone_hz:z.1f} Hz".replace(
+                "-", "−"
+            )
+            traces.append(_Trace(label, x, y))
             if name != "rest":  # which is mostly noise, at all frequencies
-                highest_hz = max(highest_hz, hz[share > _WORTH_ROOM].max(initial=0))
-        end_hz = 10 * f0 * 2 ** np.ceil(np.log2(max(highest_hz / (10 * f0), 1)))
+                needed_hz += hz[share > _WORTH_ROOM].tolist()
+        # Round ends, so that the axis does not move with every frame.
+        step_hz = 5 * f0
+        start_hz = min(step_hz * np.floor(min(needed_hz) / step_hz), -f0 / 5)
+        end_hz = 2 * step_hz * 2 ** np.ceil(np.log2(max(max(needed_hz) / (2 * step_hz), 1)))
         panel = self._spectra[wire]
         title = "spectrum" if self.with_waveforms else f"{self._names[wire]}: {channel}"
-        panel.show(title + _left_out(spectra), traces, (-f0 / 5, end_hz))
+        panel.show(title + _left_out(spectra), traces, (start_hz, end_hz))
 
 
 class StageWaveforms(Stages):
@@ -167,9 +179,20 @@ def _unit(channel: str) -> str:
 
 def _strongest(traces: Mapping[str, Floats]) -> dict[str, float]:
     """Return the peaks of the traces that there is room for, in their own order."""
-    peaks = {name: float(np.fmax.reduce(abs(y), initial=0)) for name, y in traces.items() if len(y)}
+    peaks = {name: float(np.nanmax(abs(y))) for name, y in traces.items() if np.isfinite(y).any()}
     chosen = sorted(peaks, key=peaks.__getitem__)[-_MOST_TRACES:]
     return {name: peak for name, peak in peaks.items() if name in chosen}
+
+
+def _strongest_tone(hz: Floats, rms: Floats, length_s: float) -> tuple[float, float]:
+    """Return its frequency and RMS. A Hann window spreads a tone over the lines around its peak."""
+    peak = int(rms.argmax())
+    if not peak:
+        return float(hz[0]), float(rms[0])
+    near = slice(max(peak - 2, 0), peak + 3)
+    lines = _HANN_LINES * max(1 / (length_s * (hz[1] - hz[0])), 1)  # more if the FFT was padded
+    power = rms[near].astype(float) ** 2
+    return float(np.average(hz[near], weights=power)), float(np.sqrt(power.sum() / lines))
 
 
 def _left_out(traces: Mapping[str, object]) -> str:
@@ -180,6 +203,8 @@ def _left_out(traces: Mapping[str, object]) -> str:
 
 def _thinned(x: Floats, y: Floats) -> tuple[Floats, Floats]:
     """Return a line as it is or, if it is long, as the extremes of each few points."""
+    if len(x) <= _MOST_POINTS:
+        return x, y
     series = Series(["y"], capacity=8 * (len(x) // 8 + 1))
     series.append(x, [y])
     rows = series.excerpt(-np.inf, np.inf, ["y"], limit=_MOST_POINTS)
