@@ -6,7 +6,7 @@ from pqiflow.errors import PqiflowError
 from pqiflow.frames import Table
 from pqiflow.node import Sink
 
-_NOT_MEASURED = ("time", "start", "end", "quality", "flagged", "energy_import", "energy_export")
+_NOT_MEASURED = ("time", "start", "end", "quality", "flagged")
 # Every graph that has indices gives a row in this time. A graph may also give events alone.
 _FIRST_ROW_S = 2.0
 
@@ -23,7 +23,7 @@ class IndexCheck(Sink):
             self._has_index = any(
                 values.dtype.kind in "fiu" and np.isfinite(values).any()
                 for name, values in frame.columns.items()
-                if name not in _NOT_MEASURED
+                if name not in _NOT_MEASURED and "energy" not in name  # a counter starts at 0
             )
 
     def confirm(self, received_s: float) -> None:
