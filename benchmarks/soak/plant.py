@@ -23,9 +23,11 @@ KINDS = (
     *("skip", "broker starts", "interruption", "1e30 in i", "resend", "load step", "all NaN"),
 )
 
-# Order, share of the fundamental and phase. The current also has a tone at 3.46 times f0.
+# Order, share of the fundamental and phase.
 _U_PARTS = ((1, 1.0, 0.0), (5, 0.03, 1.0))
-_I_PARTS = ((1, 1.0, -0.5), (3, 0.2, 0.3), (5, 0.1, 2.0), (3.46, 0.05, 0.0))
+_I_PARTS = ((1, 1.0, -0.5), (3, 0.2, 0.3), (5, 0.1, 2.0))
+# The load that is switched on draws an interharmonic too. One that lasted all day would be slow.
+_TONE_ORDER, _TONE_AMPERES = 3.46, 1.5
 _NOISE = 3e-4 * np.random.default_rng(0).normal(size=(2, 1_000_003)) * [[VOLTS], [AMPERES]]
 
 
@@ -64,6 +66,7 @@ class Plant:
             for parts in (_U_PARTS, _I_PARTS)
         ]
         data = np.sqrt(2) * self._levels(numbers) * waves + _NOISE[:, numbers % _NOISE.shape[1]]
+        data[1] += np.sqrt(2) * self._tone(numbers) * np.sin(_TONE_ORDER * angle)
         for fault, inside in self._faults_at(numbers):
             if fault.kind in BAD_SAMPLES:
                 channels, value = BAD_SAMPLES[fault.kind]
@@ -81,7 +84,9 @@ class Plant:
         )
         return {
             "u_rms": u1 * np.linalg.norm([share for _, share, _ in _U_PARTS]),
-            "i_rms": i1 * np.linalg.norm([share for _, share, _ in _I_PARTS]),
+            "i_rms": np.hypot(
+                i1 * np.linalg.norm([share for _, share, _ in _I_PARTS]), self._tone(numbers)
+            ),
             "p": u1 * i1 * power,
             "q1": u1 * i1 * np.sin(-_I_PARTS[0][2]),
         }
@@ -94,6 +99,10 @@ class Plant:
             levels[:, inside] *= VOLTAGE_EVENTS.get(fault.kind, 1)
             levels[1, inside] *= 1.5 if fault.kind == "load step" else 1
         return levels
+
+    def _tone(self, numbers: np.ndarray) -> np.ndarray:
+        loaded = [inside for fault, inside in self._faults_at(numbers) if fault.kind == "load step"]
+        return _TONE_AMPERES * sum(loaded, np.zeros(len(numbers)))
 
     def _faults_at(self, numbers: np.ndarray) -> list[tuple[Fault, np.ndarray]]:
         low, high = numbers.min(), numbers.max()
