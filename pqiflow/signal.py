@@ -29,7 +29,7 @@ from numpy.typing import ArrayLike, NDArray
 from scipy import fft
 
 from pqiflow.dsp.prediction import continued
-from pqiflow.dsp.tones.model import Segment, time_scale
+from pqiflow.dsp.tones.model import Segment, fundamental_shares, time_scale
 from pqiflow.dsp.tones.search import SearchLimits
 from pqiflow.dsp.tones.tracker import ToneTracker
 from pqiflow.dsp.wavelets.bands import shifts_to_band_edge
@@ -43,7 +43,7 @@ __all__ = ["analytic", "fsdwt", "ipdft", "shift_to_band_edge", "ssm", "uwpt"]
 _LEVELS = 7  # the paper's tree, whose last nodes are half an order wide
 _REACH_ORDERS = 2  # further from its middle, a node passes nothing
 _SHORTEST_CYCLES, _LONGEST_CYCLES = 6, 30  # of the window in which tones are found
-_LEAST_PADDING = 8192
+_LEAST_FUNDAMENTAL_SHARE = 0.01  # of the power
 
 
 def ipdft(waveform: ArrayLike, fs: float, *, f0: float = 50) -> tuple[float, Floats]:
@@ -51,6 +51,7 @@ def ipdft(waveform: ArrayLike, fs: float, *, f0: float = 50) -> tuple[float, Flo
 
     This is step 1 of section III-C. The tones are found by an interpolated DFT with a Hann window,
     and refined by least squares. They are those in the middle 30 cycles. All channels share them.
+    The fundamental frequency is NaN if there is no fundamental near `f0`.
 
     >>> import numpy as np
     >>> t = np.arange(2560) / 6400
@@ -75,7 +76,8 @@ def ipdft(waveform: ArrayLike, fs: float, *, f0: float = 50) -> tuple[float, Flo
     tracker = ToneTracker(SearchLimits(spacing_hz=SearchLimits.spacing_hz / time_scale(f0)))
     forecast = tracker.forecast(segment)
     tones = tracker.complete(tracker.follow(segment, forecast), forecast).measured
-    return tones.f1, np.sort(tones.hz[tones.is_interharmonic])
+    has_fundamental = fundamental_shares(segment, tones)[0] > _LEAST_FUNDAMENTAL_SHARE
+    return tones.f1 if has_fundamental else math.nan, np.sort(tones.hz[tones.is_interharmonic])
 
 
 def shift_to_band_edge(tone_hz: float, *, f1: float) -> float:
@@ -197,10 +199,9 @@ def _filtered(
     data: NDArray[Any], fs: float, gains: list[Callable[[Floats], NDArray[Any]]]
 ) -> Iterator[Complexes]:
     """Yield the data through each filter, which is given as its gain at frequencies in Hz."""
-    length = data.shape[-1]
-    padding = max(length // 2, _LEAST_PADDING)
-    size = fft.next_fast_len(length + 2 * padding)
-    spectrum = fft.fft(np.apply_along_axis(continued, -1, data, padding), size)
+    longer, length = continued(data), data.shape[-1]
+    padding, size = (longer.shape[-1] - length) // 2, fft.next_fast_len(longer.shape[-1])
+    spectrum = fft.fft(longer, size)
     hz = fft.fftfreq(size, 1 / fs)
     for gain in gains:
         yield fft.ifft(spectrum * gain(hz))[..., padding : padding + length].copy()

@@ -55,6 +55,11 @@ def test_ipdft_finds_the_frequencies(fs, f0):
     assert [f1, *tones_hz] == pytest.approx(true_hz, rel=1e-4)
 
 
+def test_ipdft_finds_no_fundamental_in_noise():
+    f1, tones_hz = signal.ipdft(np.random.default_rng(0).normal(size=4000), FS)
+    assert np.isnan(f1) and not len(tones_hz)
+
+
 def test_the_analytic_signal_and_a_shift_are_right_up_to_the_ends():
     t = np.arange(3001) / FS
     true = tone(1, 50.3, t) + tone(0.2, 141, t)
@@ -62,6 +67,14 @@ def test_the_analytic_signal_and_a_shift_are_right_up_to_the_ends():
     moved = signal.ssm(true.real, FS, -70)
     assert abs(moved - tone(1, -19.7, t) - tone(0.2, 71, t)).max() < 3e-3
     np.testing.assert_allclose(signal.ssm(moved, FS, 70).real, true.real, atol=1e-12)
+
+
+def test_a_high_sample_rate_keeps_the_ends_right():
+    t = np.arange(12_800) / 25_600
+    noise = np.random.default_rng(0).normal(0, 1e-3, len(t))
+    true = tone(1, 50.1, t).real
+    orders, _ = by_hand(true + tone(0.05, 58, t).real + noise, 25_600)
+    assert abs(orders[1] - true).max() < 0.01
 
 
 def test_the_narrow_wavelet_separates_the_papers_tone_at_56_hz_better_than_db45():
