@@ -6,7 +6,7 @@ import numbers
 import threading
 import warnings
 from collections.abc import Callable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -15,7 +15,9 @@ from pqiflow.frames import Floats
 from pqiflow.graph.batch import Readable, as_readable, check_read_options, open_item
 from pqiflow.graph.pipeline import Pipeline
 from pqiflow.graph.plan import load_plan
-from pqiflow.nodes._frames import Phasors
+from pqiflow.nodes._frames import Decomposition, Phasors
+from pqiflow.nodes.method.hilbert import Hilbert
+from pqiflow.nodes.transients.fallback import Fallback
 from pqiflow.recording import BaseRecording
 from pqiflow.settings import channel_rows
 from pqiflow.sources.recording import Recording as RecordingSource
@@ -25,7 +27,6 @@ if TYPE_CHECKING:
 
 REST = "rest"
 
-_LAST_NODE = "fallback"  # of the default graph, the last that gives phasors
 # The tracker learns the tones from the signal before a span, and a window reaches beyond it.
 _CYCLES_BEFORE, _CYCLES_AFTER = 300, 50
 _LARGEST_TABLE_GB = 4
@@ -105,7 +106,7 @@ class Separation:
         self._rows = channel_rows(_listed(channels), recording.supply.channels)
         self.channels = [recording.supply.channels[row] for row in self._rows]
         found: set[str] = set()
-        self._each_frame(lambda frame: found.update(frame._names()), rows_per_cycle=4)
+        self._each_piece(lambda piece: found.update(piece.names), rows_per_cycle=4)
         self.parts = [*_chosen(found, _listed(parts)), REST]
 
     def run(self, take: Callable[[range, Floats], object]) -> None:
@@ -113,28 +114,27 @@ class Separation:
         recording, span = self._recording, self.span
         place_of = {name: place for place, name in enumerate(self.parts)}
 
-        def convert(frame: Phasors) -> None:
-            first = round(frame.time[0] * recording.fs)
-            samples = range(max(first, span.start), min(first + len(frame.time), span.stop))
+        def convert(piece: _Piece) -> None:
+            first = round(piece.time[0] * recording.fs)
+            samples = range(max(first, span.start), min(first + len(piece.time), span.stop))
             if not samples:
                 return
-            values = frame.values[samples.start - first : samples.stop - first, self._rows].real
+            values = piece.waves[samples.start - first : samples.stop - first, self._rows]
             waves = np.zeros((len(samples), len(self._rows), len(self.parts)))
-            for column, name in enumerate(frame._names()):
+            for column, name in enumerate(piece.names):
                 if name in place_of:
-                    peak_over_rms = 1 if name == "dc" else math.sqrt(2)
-                    waves[:, :, place_of[name]] += peak_over_rms * values[:, :, column]
+                    waves[:, :, place_of[name]] += values[:, :, column]
             recorded = recording.samples(samples.start, samples.stop).data[self._rows].T
             # Where nothing could be measured, the parts are unknown and all is left to the rest.
             waves[np.isnan(recorded) | np.isnan(values).any(axis=2)] = np.nan
             waves[:, :, -1] = recorded - np.nansum(waves, axis=2)
             take(samples, waves.reshape(len(samples), -1))
 
-        # The node gives at most one row a sample.
-        self._each_frame(convert, rows_per_cycle=math.ceil(recording.fs / recording.f0))
+        # That is one row a sample, which is the most that the nodes give.
+        self._each_piece(convert, rows_per_cycle=math.ceil(recording.fs / recording.f0))
 
-    def _each_frame(self, take: Callable[[Phasors], object], *, rows_per_cycle: int) -> None:
-        """Run the default graph, and give `take` the phasors that touch the span."""
+    def _each_piece(self, take: Callable[["_Piece"], object], *, rows_per_cycle: int) -> None:
+        """Run the default graph, and give `take` the pieces that touch the span, in order."""
         recording, span = self._recording, self.span
         cycle = recording.fs / recording.f0
         source = RecordingSource(
@@ -142,17 +142,50 @@ class Separation:
             first_sample=max(0, span.start - round(_CYCLES_BEFORE * cycle)),
             stop_sample=min(recording.length, span.stop + round(_CYCLES_AFTER * cycle)),
         )
-        overrides = {"hilbert.rows_per_cycle": rows_per_cycle}
-        plan = load_plan(harmonics=self._harmonics, overrides=overrides).leading_to([_LAST_NODE])
+        plan = load_plan(harmonics=self._harmonics).leading_to(["fsdwt"])
         pipeline = Pipeline(plan, source=source)
-        from_s, until_s = (span.start - cycle) / recording.fs, (span.stop + cycle) / recording.fs
-        sink = pipeline.nodes[_LAST_NODE].sink(
-            lambda frame: frame.time[-1] >= from_s and frame.time[0] <= until_s and take(frame)
+        from_s, until_s = span.start / recording.fs, span.stop / recording.fs
+        frames = pipeline.nodes["fsdwt"].filter(
+            lambda frame: frame.window.span_s[1] > from_s and frame.window.span_s[0] < until_s
         )
+        smooth = frames.filter(lambda frame: frame._transition is None)
+        phasors = Fallback(Hilbert(smooth, rows_per_cycle=rows_per_cycle))
+        at_steps = frames.map(_pieces_at_step, rows_per_cycle).flatten()
+        sink = phasors.map(_piece_of).union(at_steps).sink(take)
         try:
             pipeline.run(stop=threading.Event())  # so that Ctrl-C gives no partial result
         finally:
             sink.destroy()
+
+
+class _Piece(NamedTuple):
+    """The waveforms of some parts, shaped (instants, channels, parts). A name may repeat."""
+
+    time: Floats
+    names: list[str]
+    waves: Floats
+
+
+def _piece_of(frame: Phasors) -> _Piece:
+    peak_over_rms = np.where(frame.orders == 0, 1, math.sqrt(2))
+    return _Piece(frame.time, frame._names(), frame.values.real * peak_over_rms)
+
+
+def _pieces_at_step(frame: Decomposition, rows_per_cycle: int) -> list[_Piece]:
+    """Return each side's tones up to a large step. The indices mix the two sides there."""
+    if (step := frame._transition) is None:
+        return []
+    time, pieces = frame.window._row_times(rows_per_cycle)[0], []
+    for tones, side in ((step.before, time < step.time_s), (step.after, time >= step.time_s)):
+        listed = tones.hz < (frame._top_order + 0.5) * tones.f1
+        listed &= ~tones.is_interharmonic | (tones.tracks > 0)
+        names = [
+            f"ih{track}" if order < 0 else f"h{order}" if order else "dc"
+            for order, track in zip(tones.orders[listed], tones.tracks[listed], strict=True)
+        ]
+        if side.any():
+            pieces.append(_Piece(time[side], names, tones.analytic(time[side], listed).real))
+    return pieces
 
 
 def _listed(names: Sequence[str] | str | None) -> list[str] | None:

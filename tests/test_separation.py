@@ -45,6 +45,19 @@ def test_the_parts_add_up_through_a_step_and_a_gap_in_one_channel():
     assert np.flatnonzero(waves["i"].h1.isna()).tolist() == list(range(4000, 4100))
 
 
+def test_a_fault_is_a_step_and_an_offset_up_to_its_first_sample():
+    fault = {"start_s": 0.703, "channels": ["i"]}
+    step = fault | {"kind": "step", "orders": [1], "scale": 10}
+    offset = fault | {"kind": "offset", "peak": 90, "decay_s": 0.04}
+    found = pqiflow.separate(simulated([*MAINS, TONE], step, offset), channels="i")["i"]
+    t = found.index.to_numpy()
+    h1 = np.where(t < 0.703, 10, 100) * np.sqrt(2) * np.sin(2 * np.pi * (50.1 * t - 1 / 12))
+    dc = -1 + (t >= 0.703) * 90 * np.exp(-(t - 0.703).clip(0) / 0.04)
+    clear = abs(t - 0.703) > 0.001  # the step itself may be placed a sample or two off
+    np.testing.assert_allclose(found.h1[clear], h1[clear], atol=1)
+    np.testing.assert_allclose(found.dc[clear], dc[clear], atol=1)
+
+
 def test_a_span_gives_the_same_rows_as_the_whole():
     recording = simulated([*MAINS, TONE], duration_s=9)
     options = {"parts": ["h5", "ih*"], "channels": "i", "harmonics": 5}
