@@ -14,6 +14,8 @@ PASS, FAIL, NO_DATA = "pass", "fail", "no data"
 
 # A full period may lack this share of its values, or else two intervals, as after a restart.
 _MISSING_SHARE = 0.01
+# Of those that were measured, this share may be flagged.
+_LEFT_OUT_SHARE = 0.5
 # Stored harmonics have single precision, and a value that equals its limit passes.
 _ROUNDING = 1 + 1e-6
 
@@ -113,13 +115,15 @@ def _finding(limit: Limit, series: Series, campaign: Campaign) -> Finding:
         abs(over) if limit.side == "both" else (over if limit.side == "over" else -over).clip(0)
     )
     value = _worst_percentile(excess, series.start, series.end[-1], period_s, limit.percentile)
+    left_out = int((measured & series.left_out).sum())
+    is_full &= left_out <= _LEFT_OUT_SHARE * measured.sum()
     lacks_orders = 0 < series.top_order < limit.order
     return Finding(
         limit,
         value,
         coverage=min(1.0, measured_s / period_s),
         measured=int(measured.sum()),
-        left_out=int((measured & series.left_out).sum()),
+        left_out=left_out,
         indicative=not is_full or lacks_orders or math.isnan(value / limit.level),
         top_order=series.top_order,
     )

@@ -146,8 +146,8 @@ def _describe_interval(name: str, tally: MeterTally) -> str:
     interval, flagged = _METER_INTERVALS[name], tally.all.flagged
     if not tally.unflagged.rows:
         return f"the {interval} values, all of which are flagged"
-    left_out = f"; {flagged} more flagged and left out" if flagged else ""
-    return f"{tally.unflagged.rows} of {interval} each{left_out}"
+    left_out = f", without the {flagged} flagged" if flagged else ""
+    return f"the {interval} values{left_out}"
 
 
 def _energy_facts(tally: IndexTally) -> Iterator[tuple[str, str]]:

@@ -66,6 +66,11 @@ def test_a_week_with_a_hole_is_indicative(missing, indicative):
     assert voltage_findings(percent[:-3])[0].indicative
 
 
+def test_a_week_that_is_mostly_flagged_is_indicative():
+    found = voltage_findings(np.full(WEEK, 100.0), flagged=np.arange(WEEK) > 400)[0]
+    assert (found.verdict, found.coverage, found.indicative) == ("pass", 1, True)
+
+
 @pytest.mark.parametrize(
     ("level", "quality", "events", "lowest"),
     [

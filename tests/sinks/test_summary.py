@@ -108,7 +108,7 @@ def test_the_full_band_rms_is_stated_where_the_indices_leave_out_much():
 
 
 @pytest.mark.parametrize(
-    ("seconds", "shown"), [(2, "8 of 200 ms each; 2"), (30, "9 of 3 s each; 1")]
+    ("seconds", "shown"), [(2, "200 ms values, without the 2"), (30, "3 s values, without the 1")]
 )
 def test_the_standard_meter_shows_its_own_thd_without_the_flagged_values(seconds, shown):
     angle = 2 * np.pi * 50 * np.arange(seconds * 1600) / 1600
@@ -124,4 +124,4 @@ def test_the_standard_meter_shows_its_own_thd_without_the_flagged_values(seconds
     assert figures["u_rms"].least == pytest.approx(229.9, abs=0.1)
     assert "thd_u" not in figures
     assert not figures["pinst_max"].greatest > 0.1
-    assert dict(section.facts())["Values shown"] == f"{shown} more flagged and left out"
+    assert dict(section.facts())["Values shown"] == f"the {shown} flagged"

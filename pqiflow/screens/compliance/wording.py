@@ -70,6 +70,9 @@ def facts(judgement: Judgement) -> list[tuple[str, str]]:
                 f"{each.measured:,} measured, which is {percent(each.coverage)} of a "
                 f"{each.limit.period}; {each.left_out:,} flagged and left out"
             )
+            alike = (f for f in judgement.findings if f.limit.interval == interval and f.measured)
+            if kept := [each.left_out - f.left_out for f in alike if f.limit.family == "voltage"]:
+                text += f", but {kept[0]:,} of those count for the voltage" * (kept[0] > 0)
             found.append((f"{interval_in_words(interval)} values", text))
     if any(each.family == "signalling" for each in standard.limits):
         carrier_hz = campaign.carrier_hz()
