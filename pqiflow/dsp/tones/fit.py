@@ -13,20 +13,19 @@ from pqiflow.dsp.tones.model import (
     RESOLVED_BINS,
     SHORT_CYCLES,
     TERMS,
+    Flags,
     Integers,
     Segment,
     Tones,
     constant_envelopes,
 )
 from pqiflow.dsp.tones.remainder import Remainder
-from pqiflow.dsp.tones.retuning import retune
+from pqiflow.dsp.tones.retuning import OUTRUN, PROMINENCE_FOR_TERMS, retune
 from pqiflow.errors import PqiflowError
 from pqiflow.frames import Floats
 
 _OFFSET_CYCLES = np.array([3.0, 1.25, 7.5, 0.5])  # time constants whose sum fits any decay
 _LEAST_OFFSET_CYCLES = 2.2  # in a shorter segment the harmonics can mimic an offset
-# A tone that barely stands out would follow the noise if it could sweep, and bend its sweep.
-_PROMINENCE_FOR_TERMS = np.array([15.0, 40.0])
 _LARGE_SHARE = 0.015  # around a larger one, the remainder may be its own misfit and not noise
 _NEIGHBOUR_BINS = 6.0
 _TOLERANCE = 5e-4  # the share of a channel's scale that a carrier's error may leave unfitted
@@ -43,6 +42,7 @@ class Fit:
     remainder: Remainder
     measured: Tones  # the carriers that the envelopes point to, without the offsets
     settled: bool  # whether those carriers are so near that another fit would gain nothing
+    waiting: Tones | None = None  # faint tones in the remainder, left for the next segment
 
     @cached_property
     def sizes(self) -> Floats:
@@ -65,6 +65,9 @@ def fit_tones(segment: Segment, tones: Tones, *, measure_f1: bool = False) -> Fi
     extended, remainder, noise = _fit_envelopes(segment, tones, terms)
     free = tones.is_interharmonic & (terms > 1) & (segment.cycles >= SHORT_CYCLES)
     if free.any():
+        # A tone that needed no envelope, and left nothing, has not moved.
+        sizes = tones.sizes(segment.scales).max(axis=0)
+        free &= extended.envelopes[:, 1:, : len(terms)].any(axis=(0, 1)) | (remainder.peak > OUTRUN * sizes)
         free &= tones.distances_hz.min(axis=1) * segment.duration_s >= RESOLVED_BINS / 2
     free[1] = (measure_f1 or segment.cycles >= SHORT_CYCLES) and terms[1] > 1
     fitted = replace(tones, envelopes=extended.envelopes[:, :, : len(terms)])
@@ -78,6 +81,14 @@ def refit_envelopes(segment: Segment, tones: Tones) -> Fit:
     extended, remainder, _ = _fit_envelopes(segment, tones, _terms(segment, tones))
     envelopes = constant_envelopes(extended.amplitudes[:, : len(tones.hz)])
     return Fit(segment, extended, remainder, replace(tones, envelopes=envelopes), settled=True)
+
+
+def without(fit: Fit, gone: Flags) -> Fit:
+    """Return the fit with some of its tones put back into the remainder."""
+    segment, faint = fit.segment, fit.tones.take(np.flatnonzero(gone))
+    remainder = fit.remainder.samples + Carriers(segment, faint).synthesize(faint.envelopes)
+    tones = fit.tones.take(np.delete(np.arange(len(fit.tones.hz)), np.flatnonzero(gone)))
+    return Fit(segment, tones, Remainder(segment, remainder), fit.measured.take(~gone), fit.settled)
 
 
 def fit_frequencies(segment: Segment, f1: float, interharmonics_hz: list[float]) -> Fit:
@@ -99,14 +110,14 @@ def fit_frequencies(segment: Segment, f1: float, interharmonics_hz: list[float])
             f"A window of {segment.duration_s:g} s cannot tell {one:g} Hz from {other:g} Hz. "
             "Leave the harmonics and any doubles out of the interharmonics."
         )
-    others = Tones.silent(segment, INTERHARMONIC, others_hz)
+    others = Tones.expected(segment, INTERHARMONIC, others_hz)
     others = replace(others, tracks=np.arange(len(others_hz)) + 1)
-    return refit_envelopes(segment, Tones.silent(segment, orders, orders * f1).joined(others))
+    return refit_envelopes(segment, Tones.expected(segment, orders, orders * f1).joined(others))
 
 
 def no_tones(segment: Segment) -> Fit:
     """Return the fit that leaves all of the segment in its remainder."""
-    tones = Tones.silent(segment, np.arange(2), np.arange(2.0) * segment.f0)
+    tones = Tones.expected(segment, np.arange(2), np.arange(2.0) * segment.f0)
     return Fit(segment, tones, Remainder(segment, segment.data), tones, settled=True)
 
 
@@ -118,7 +129,7 @@ def _fit_envelopes(
     if segment.after_step and segment.cycles >= _LEAST_OFFSET_CYCLES:
         decays = -segment.f0 / _OFFSET_CYCLES
         offsets = len(terms) + np.arange(len(decays))
-        tones = tones.joined(Tones.silent(segment, 0, 0 * decays, growth_per_s=decays))
+        tones = tones.joined(Tones.expected(segment, 0, 0 * decays, growth_per_s=decays))
         terms = np.concatenate([[1], terms[1:], 0 * offsets])
     carriers = Carriers(segment, tones)
     envelopes, noise = carriers.fit(tones.envelopes, terms, offsets)
@@ -137,7 +148,7 @@ def _terms(segment: Segment, tones: Tones) -> Integers:
     if tones.is_interharmonic.any():
         bins = tones.distances_hz * segment.duration_s
         terms[bins[tones.is_interharmonic].min(axis=0) < _NEIGHBOUR_BINS] = TERMS - 1
-        allowed = 2 + np.searchsorted(_PROMINENCE_FOR_TERMS, tones.prominence)
+        allowed = 2 + np.searchsorted(PROMINENCE_FOR_TERMS, tones.prominence)
         terms = np.where(tones.is_interharmonic, np.where(large, TERMS, allowed), terms)
     terms[:2] = TERMS
     if tones.is_interharmonic.any():
@@ -147,7 +158,7 @@ def _terms(segment: Segment, tones: Tones) -> Integers:
             segment.cycles < LONG_CYCLES
         ):  # where a known tone is hard to see, its forecast is better
             room[(tones.tracks > 0) & (bins.min(axis=1) < 1.5 * RESOLVED_BINS)] = 1
-        terms = np.minimum(terms, room.clip(1, TERMS).astype(np.intp))
+        terms = np.minimum(terms, np.maximum(np.minimum(room, TERMS), 1).astype(np.intp))
     terms[tones.held] = 0
     return terms
 

@@ -29,6 +29,11 @@ def find_frequency_step(fit: Fit, forecast: Tones) -> Disturbance | None:
     fundamental = envelopes[:, 0]
     if cycles < _LEAST_CYCLES or abs(fundamental).max() < 0.1 * segment.scales[0]:
         return None
+    # A corner bends the phase, and the fit has measured how much.
+    bends = abs(envelopes[:, 2:]).max() / abs(fundamental).max()
+    bends += np.pi * tones.half_s**2 * abs(fit.measured.sweep_hz_s[1])
+    if bends < _LEAST_CHANGE * cycles / 4:
+        return None
     # Each cycle's phasor, against the fundamental's carrier.
     carrier = unit_phasors(np.arange(width) / -period).view(np.float32).reshape(width, 2)
     by_cycle = fit.remainder.samples[: segment.phases, : cycles * width].reshape(-1, cycles, width)

@@ -21,18 +21,22 @@ class HannSpectrum(NamedTuple):
 
     def bins(self, hz: Floats) -> Bins:
         """Return the bin nearest to each frequency."""
-        return np.asarray((hz / self.bin_hz + 0.5).astype(np.intp).clip(0, self.size - 1))
+        return np.minimum((abs(hz) / self.bin_hz + 0.5).astype(np.intp), self.size - 1)
 
     @property
     def size(self) -> int:
         """How many bins there are."""
         return int(self.magnitudes.shape[1])
 
+    def near(self, bins: Bins, offsets: Bins) -> Floats:
+        """Return the magnitudes at `offsets` from each of `bins`, shaped (channels, *bins, offsets)."""
+        return self.magnitudes.take(abs(bins[..., None] + offsets), axis=1, mode="clip")
+
     def around(self, bins: Bins, reach_hz: float) -> Floats:
         """Return the magnitudes near each of `bins`, sorted, shaped (channels, bins, near)."""
         width = min(2 * max(8, round(reach_hz / self.bin_hz)) + 1, self.size)
-        first = (bins - width // 2).clip(0, self.size - width)
-        return np.sort(self.magnitudes[:, first[:, None] + np.arange(width)])
+        first = np.minimum(np.maximum(bins - width // 2, 0), self.size - width)
+        return np.sort(self.near(first, np.arange(width)))
 
     def sweeps_hz_s(self, channels: Bins, peaks: Bins) -> Floats:
         """Return the rate of sweep of the tone behind each peak.

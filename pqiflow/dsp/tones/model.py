@@ -92,17 +92,18 @@ class Tones:
     held: Flags  # such a tone is taken as given, and is not fitted
 
     @classmethod
-    def silent(
+    def expected(
         cls,
         segment: Segment,
         orders: Integers | int,
         hz: Floats,
         *,
+        sizes: Floats | float = 0.0,
         sweep_hz_s: Floats | float = 0.0,
         growth_per_s: Floats | float = 0.0,
         prominence: Floats | float = np.inf,
     ) -> "Tones":
-        """Return carriers for a segment, with envelopes that are still to be fitted."""
+        """Return carriers for a segment, with about these `sizes`, which are still to be fitted."""
         zeros = np.zeros(len(hz))
         return cls(
             segment.middle_s,
@@ -112,7 +113,7 @@ class Tones:
             zeros + sweep_hz_s,
             zeros,
             zeros + growth_per_s,
-            np.zeros((len(segment.data), TERMS, len(zeros)), dtype=complex),
+            constant_envelopes((zeros + sizes) * segment.scales[:, None] * complex(2**0.5)),
             zeros.astype(np.intp),
             zeros + prominence,
             zeros.astype(bool),
@@ -183,10 +184,11 @@ class Tones:
         sweep_hz_s = self.sweep_hz_s + self.bend_hz_s2 * tau
         return self.hz + (self.sweep_hz_s + sweep_hz_s) / 2 * tau, sweep_hz_s
 
-    def turns(self, since_middle_s: Floats | float) -> Floats:
+    def turns(self, since_middle_s: Floats | float, which: Flags | slice = slice(None)) -> Floats:
         """Return the carriers' phases in turns. Several instants are given as a column."""
         tau = since_middle_s
-        return np.asarray(tau * (self.hz + tau / 2 * (self.sweep_hz_s + tau / 3 * self.bend_hz_s2)))
+        sweeps = self.sweep_hz_s[which] + tau / 3 * self.bend_hz_s2[which]
+        return np.asarray(tau * (self.hz[which] + tau / 2 * sweeps))
 
     def gains(self, since_middle_s: Floats, which: Flags | slice = slice(None)) -> Floats:
         """Return the carriers' magnitudes (tones, instants). Within the segment they peak at 1."""
@@ -197,7 +199,7 @@ class Tones:
     def analytic(self, time_s: Floats, which: Flags | slice = slice(None)) -> Complexes:
         """Return each tone's analytic signal, shaped (instants, channels, tones)."""
         tau = (time_s - self.middle_s)[:, None]
-        carriers = unit_phasors(self.turns(tau)[:, which])
+        carriers = unit_phasors(self.turns(tau, which))
         if self.growth_per_s[which].any():
             carriers *= self.gains(tau[:, 0], which).T
         envelopes = (tau / self.half_s) ** np.arange(TERMS) @ self.envelopes[:, :, which]

@@ -5,11 +5,12 @@ from functools import cached_property
 
 import numpy as np
 
-from pqiflow.dsp.tones.ipdft import HannSpectrum, hann_from_phasors, hann_spectrum
+from pqiflow.dsp.tones.ipdft import HannSpectrum, hann_from_phasors
 from pqiflow.dsp.tones.model import RESOLVED_BINS, Segment, channel_rms
 from pqiflow.dsp.wavelets.spectrum import FADE_SHARE, Spectrum, faded_spectrum
 from pqiflow.frames import Floats
 
+_SIDE_BINS = np.array([-4, -3, 3, 4])
 _NEAR_BINS = np.arange(-5, 6)
 
 
@@ -37,10 +38,21 @@ class Remainder:
     @cached_property
     def hann(self) -> HannSpectrum:
         """The Hann spectrum, in which a tone reads its share of the channel's scale."""
-        segment = self.segment
-        if self.spectrum.bin_hz == segment.fs / segment.length:
-            return hann_from_phasors(self.spectrum, 1 / segment.scales)
-        return hann_spectrum(self.samples, segment.fs, 1 / segment.scales)
+        return hann_from_phasors(self.spectrum, 1 / self.segment.scales)
+
+    @cached_property
+    def peak(self) -> float:
+        """The largest line of the Hann spectrum. Where this is small, no closer look is needed."""
+        return float(self.hann.magnitudes.max(initial=1e-9))
+
+    def noise_beside(self, hz: Floats) -> Floats:
+        """Return the remainder's size at fitted tones, shaped (channels, tones).
+
+        The fit has emptied the bins of the tone itself, so this is read on both sides of them. The
+        geometric mean suits the steep skirt of a harmonic that changes.
+        """
+        near = self.hann.near(self.hann.bins(hz), _SIDE_BINS)
+        return np.asarray(np.sqrt((near[..., 0] + near[..., 1]) * (near[..., 2] + near[..., 3])) / 2)
 
     def noise_around(self, hz: Floats) -> Floats:
         """Return the median of the spectrum within half an order of each frequency.
@@ -63,7 +75,7 @@ class Remainder:
         bins = np.array([tone, below, above]) + _NEAR_BINS
         # Each keeps to its own side of the middle between them.
         is_tones = (2 * bins > below + tone) & (2 * bins < tone + above)
-        near = self.hann.magnitudes[:, np.minimum(abs(bins), self.hann.size - 1)]
+        near = self.hann.magnitudes.take(abs(bins), axis=1, mode="clip")
         at_tone = (near[:, 0] * is_tones[0]).max(axis=2)
         at_harmonics = (near[:, 1:] * ~is_tones[1:]).max(axis=(1, 3))
         apart = np.minimum(tone - below, above - tone)[:, 0] > RESOLVED_BINS

@@ -24,7 +24,9 @@ from pqiflow.frames import Complexes, Floats
 
 MOST_SWEEP = 0.04  # times the nominal frequency squared: 100 Hz/s at 50 Hz
 _MOST_GROWTH = 2.0  # nepers in half a segment
-_OUTRUN = 0.03  # a tone that leaves this share of itself has outrun its envelope
+OUTRUN = 0.03  # a tone that leaves this share of itself has outrun its envelope
+# A tone that barely stands out would follow the noise if it could sweep, and bend its sweep.
+PROMINENCE_FOR_TERMS = np.array([15.0, 40.0])
 _CAPTURE_BINS = np.arange(-8, 9)
 
 # The instants at which an envelope is read, and their weights in each moment.
@@ -53,9 +55,10 @@ def retune(tones: Tones, remainder: Remainder, noise: Floats, terms: Integers) -
             weights[segment.phases if u_share > 0.1 else 0 :, 0] = 0
     values, slopes = _VALUES @ tones.envelopes[:, :, free], _SLOPES @ tones.envelopes[:, :, free]
     others = tones.is_interharmonic[free] & (terms[free] > 2)
-    if segment.cycles >= LONG_CYCLES and others.any():
-        left = remainder.own_share(tones.hz[free], tones.f1).max(axis=0)
-        outrun = others & (left > _OUTRUN * tones.sizes(segment.scales)[:, free].max(axis=0))
+    sizes = tones.sizes(segment.scales)
+    least = OUTRUN * sizes[:, free].max(axis=0)
+    if segment.cycles >= LONG_CYCLES and others.any() and remainder.peak > least[others].min():
+        outrun = others & (remainder.own_share(tones.hz[free], tones.f1).max(axis=0) > least)
         if outrun.any():
             more_values, more_slopes = _band_around(tones, free[outrun], remainder)
             values[:, :, outrun] += more_values
@@ -96,8 +99,9 @@ def retune(tones: Tones, remainder: Remainder, noise: Floats, terms: Integers) -
     amplitudes = tones.amplitudes * np.exp((abs(growth) - abs(tones.growth_per_s)) * half_s)
     prominence = tones.prominence
     if tones.is_interharmonic.any():
-        prominence = (tones.sizes(segment.scales) / remainder.noise_around(tones.hz)).max(axis=0)
-        prominence = np.where(tones.held, tones.prominence, prominence)
+        prominence = sizes.max(axis=0) / remainder.peak
+        if prominence[tones.is_interharmonic].min() < PROMINENCE_FOR_TERMS[-1]:
+            prominence = (sizes / remainder.noise_around(tones.hz)).max(axis=0)
     return replace(
         tones,
         prominence=prominence,

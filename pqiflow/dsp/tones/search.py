@@ -1,4 +1,4 @@
-"""Which tones a segment holds: those to add from its remainder, and those that are not there."""
+"""Search the remainder of a fit for the tones that it lacks."""
 
 from dataclasses import dataclass
 
@@ -25,7 +25,6 @@ HARMONIC_FLOOR = 0.003
 _PROMINENT = 7.0  # times the median nearby; white noise gets there in no bin of a million
 _SIDE_LOBE = 0.05  # the Hann window's first side lobe is 0.027 of its peak
 _ALWAYS_TRIED = 0.01  # so large a peak is worth a fit even where a crowd hides the noise
-_CLEAR_OF_NOISE = 4.0  # a fitted tone over the remainder beside it
 _NEW_TONE_MARGIN = 1.1  # or a tone at the limit would come and go with every window
 
 _S = (np.arange(32) - 15.5) / 16
@@ -42,92 +41,52 @@ class SearchLimits:
     spacing_hz: float = 4.5  # nearer to another tone, a new one is that tone's modulation
 
 
-def visible_orders(spectrum: HannSpectrum, f1: float, top: int) -> Integers:
-    """Return the harmonics from the second up that stand out of a spectrum."""
-    orders = np.arange(2, top + 1)
+def visible_harmonics(
+    segment: Segment, spectrum: HannSpectrum, f1: float, limits: SearchLimits
+) -> tuple[Integers, Floats]:
+    """Return the orders from the second up that stand out of a spectrum, and their sizes."""
+    orders = np.arange(2, min(limits.harmonics, segment.top_order(f1)) + 1)
     bins = spectrum.bins(orders * f1)
     sizes = spectrum.magnitudes[:, bins]
-    large = sizes.max(axis=0) > HARMONIC_FLOOR
-    if not large.any():
-        return orders[:0]
-    nearby = spectrum.around(bins[large], f1 / 2)
-    noise = nearby[:, :, nearby.shape[2] // 4]
-    return orders[large][(sizes[:, large] > np.maximum(HARMONIC_FLOOR, 4 * noise)).any(axis=0)]
+    visible = sizes.max(axis=0) > HARMONIC_FLOOR
+    if visible.any():
+        nearby = spectrum.around(bins[visible], f1 / 2)
+        least = np.maximum(HARMONIC_FLOOR, 4 * nearby[:, :, nearby.shape[2] // 4])
+        visible[visible] = (sizes[:, visible] > least).any(axis=0)
+    return orders[visible], sizes[:, visible]
 
 
 def missing_harmonics(fit: Fit, limits: SearchLimits) -> Tones | None:
     """Return the harmonics that the remainder still shows, if there are any."""
     segment, tones = fit.segment, fit.tones
-    orders = visible_orders(
-        fit.remainder.hann, tones.f1, min(limits.harmonics, segment.top_order(tones.f1))
-    )
-    orders = orders[(orders[:, None] != tones.orders).all(axis=1)]
-    if not len(orders):
+    if fit.remainder.peak < HARMONIC_FLOOR:
         return None
-    return Tones.silent(segment, orders, orders * tones.f1, sweep_hz_s=orders * tones.sweep_hz_s[1])
+    orders, sizes = visible_harmonics(segment, fit.remainder.hann, tones.f1, limits)
+    if not (new := (orders[:, None] != tones.orders).all(axis=1)).any():
+        return None
+    orders, sweeps = orders[new], orders[new] * tones.sweep_hz_s[1]
+    return Tones.expected(segment, orders, orders * tones.f1, sizes=sizes[:, new], sweep_hz_s=sweeps)
 
 
 def missing_tones(fit: Fit, limits: SearchLimits) -> Tones | None:
     """Return the harmonics and interharmonics that the remainder still shows, if there are any."""
-    segment, tones, spectrum = fit.segment, fit.measured, fit.remainder.hann
-    top = min(limits.harmonics, segment.top_order(tones.f1))
-    strongest = spectrum.magnitudes[:, : int((top + 0.5) * tones.f1 / spectrum.bin_hz) + 2].max(0)
-    if strongest.max() < min(_NEW_TONE_MARGIN * limits.floor, HARMONIC_FLOOR):
-        return None
-    harmonics = missing_harmonics(fit, limits)
-    others = _interharmonic_peaks(fit, strongest, limits)
+    harmonics, others = missing_harmonics(fit, limits), _interharmonic_peaks(fit, limits)
     return harmonics.joined(others) if harmonics and others else harmonics or others
 
 
-def noise_beside(fit: Fit) -> Floats:
-    """Return the remainder's size at each tone, shaped (channels, tones).
-
-    The fit has emptied the bins of the tone itself, so this is read on both sides of them. The
-    geometric mean suits the steep skirt of a harmonic that changes.
-    """
-    tones, spectrum = fit.measured, fit.remainder.hann
-    sides = spectrum.bins(tones.hz)[:, None] + np.array([-4, -3, 3, 4])
-    near = spectrum.magnitudes[:, abs(sides).clip(max=spectrum.size - 1)]
-    return np.asarray(np.sqrt((near[..., 0] + near[..., 1]) * (near[..., 2] + near[..., 3])) / 2)
-
-
-def are_present(fit: Fit, noise: Floats, limits: SearchLimits) -> Flags:
-    """Tell which tones stand clear of the `noise` beside them. A new one must also be apart."""
-    tones = fit.measured
-    present = (fit.sizes > np.maximum(_CLEAR_OF_NOISE * noise, limits.floor)).any(axis=0)
-    present &= abs(tones.sweep_hz_s) < MOST_SWEEP * fit.segment.f0**2  # it chases something else
-    new = tones.is_interharmonic & (tones.tracks == 0)
-    if new.any():
-        apart = _clear_of_harmonics(fit, tones.hz, tones.sweep_hz_s, limits)
-        present &= ~new | (apart & ~are_twins(fit.segment, tones, limits.spacing_hz))
-    return np.asarray(present | ~tones.is_interharmonic | tones.held)
-
-
-def cancel_each_other(fit: Fit) -> bool:
-    """Tell whether the tones hold much more energy than the samples, which no true ones do."""
-    tones, segment = fit.tones, fit.segment
-    time_s = tones.middle_s + tones.half_s * _S[2::4]
-    squares = (abs(tones.analytic(time_s, (tones.orders != 0) & ~tones.held)) ** 2).mean(axis=0)
-    return bool(
-        (squares.sum(axis=1) / 2 > 1.3 * segment.levels**2 + (0.02 * segment.scales) ** 2).any()
-    )
-
-
-def are_twins(segment: Segment, tones: Tones, within_hz: float) -> Flags:
-    """Tell which interharmonics lie this near one that is older or, failing that, larger."""
-    rank = tones.sizes(segment.scales).max(axis=0) + 1e3 * (tones.tracks > 0)
-    rank[~tones.is_interharmonic] = -1
-    outranked = (tones.distances_hz < within_hz) & (rank[:, None] < rank)
-    return np.asarray(tones.is_interharmonic & outranked.any(axis=1))
-
-
-def _interharmonic_peaks(fit: Fit, strongest: Floats, limits: SearchLimits) -> Tones | None:
+def _interharmonic_peaks(fit: Fit, limits: SearchLimits) -> Tones | None:
     """Return the remainder's own tones, strongest first."""
     segment, tones, spectrum = fit.segment, fit.measured, fit.remainder.hann
     room = limits.most_interharmonics - np.count_nonzero(tones.is_interharmonic)
-    if room <= 0 or segment.cycles < SHORT_CYCLES:
+    floor = _NEW_TONE_MARGIN * limits.floor
+    if room <= 0 or segment.cycles < SHORT_CYCLES or fit.remainder.peak < floor:
         return None
-    peaks = local_maxima(strongest, _NEW_TONE_MARGIN * limits.floor)
+    top_hz = (min(limits.harmonics, segment.top_order(tones.f1)) + 0.5) * tones.f1
+    strongest = spectrum.magnitudes[:, : int(top_hz / spectrum.bin_hz) + 2].max(axis=0)
+    peaks = local_maxima(strongest, floor)
+    # Most peaks are faint harmonics, or what the fitted ones leave.
+    orders = peaks * (spectrum.bin_hz / tones.f1)
+    peaks = peaks[abs(orders - np.rint(orders)) * tones.f1 > spectrum.bin_hz]
     peaks = peaks[np.argsort(-strongest[peaks])[: 4 * limits.most_interharmonics]]
     if not len(peaks):
         return None
@@ -143,7 +102,7 @@ def _interharmonic_peaks(fit: Fit, strongest: Floats, limits: SearchLimits) -> T
     sweeps *= (segment.cycles >= LONG_CYCLES) & (abs(sweeps) < MOST_SWEEP * segment.f0**2)
 
     spacing_hz = max(limits.spacing_hz, RESOLVED_BINS / segment.duration_s)
-    good = _clear_of_harmonics(fit, hz, sweeps, limits) & (hz < segment.fs / 2 - spacing_hz)
+    good = clear_of_harmonics(fit, hz, sweeps, limits) & (hz < segment.fs / 2 - spacing_hz)
     good &= strongest[peaks] > _skirt(fit, channels, hz)
     taken_hz = tones.hz[tones.is_interharmonic].tolist()
     chosen: list[int] = []
@@ -153,10 +112,11 @@ def _interharmonic_peaks(fit: Fit, strongest: Floats, limits: SearchLimits) -> T
             chosen.append(at)
     if not (chosen := chosen[:room]):
         return None
-    return Tones.silent(
+    return Tones.expected(
         segment,
         INTERHARMONIC,
         hz[chosen],
+        sizes=spectrum.magnitudes[:, peaks[chosen]],
         sweep_hz_s=sweeps[chosen],
         prominence=prominences[chosen],
     )
@@ -186,18 +146,15 @@ def _skirt(fit: Fit, channels: Bins, hz: Floats) -> Floats:
     turns = (bins[:, None] + [-0.25, 0.25])[:, :, None] * _S / 2  # two places, as leakage has nulls
     leakage = abs((changes[:, None] * np.exp(-2j * np.pi * turns)).sum(axis=2)).max(axis=1)
     leakage *= (abs(bins) < 12) * 0.5**0.5 / segment.scales[channels]
-    mirror = abs(spectrum.bins(2 * tones.hz[nearest] - hz)[:, None] + np.arange(-1, 2))
-    mirrored = spectrum.magnitudes[channels[:, None], mirror.clip(max=spectrum.size - 1)].max(
-        axis=1
-    )
-    inner = abs(spectrum.bins(tones.hz[nearest])[:, None] + np.arange(-2, 3))
-    left = spectrum.magnitudes[channels[:, None], inner.clip(max=spectrum.size - 1)].max(axis=1)
+    centres = spectrum.bins(np.array([2 * tones.hz[nearest] - hz, tones.hz[nearest]]))
+    near = spectrum.near(centres, np.arange(-2, 3))[channels, :, np.arange(len(hz))]
+    mirrored, left = near[:, 0, 1:-1].max(axis=1), near[:, 1].max(axis=1)
     skirt = np.maximum(leakage, left * (abs(bins) < 6))
     # A harmonic's change shows on both sides of it, and a tone on one.
     return np.where(tones.orders[nearest] > 0, np.minimum(skirt, 2.5 * mirrored), skirt)
 
 
-def _clear_of_harmonics(fit: Fit, hz: Floats, sweeps_hz_s: Floats, limits: SearchLimits) -> Flags:
+def clear_of_harmonics(fit: Fit, hz: Floats, sweeps_hz_s: Floats, limits: SearchLimits) -> Flags:
     """Tell which tones lie outside the nearest harmonic's own sidebands.
 
     While f1 swings, harmonic h swings h times as far.

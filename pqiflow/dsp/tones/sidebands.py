@@ -18,6 +18,7 @@ from pqiflow.dsp.wavelets.spectrum import FADE_SHARE, Spectrum
 from pqiflow.frames import Complexes, Floats
 
 _MEMORY_S, _LEAST_MEMORY_S = 3.3, 1.5  # at 50 and 60 Hz
+_SEARCH_EVERY_S = 0.7
 _STEP_CYCLES = 2.0
 _DRIFT_TERMS = 6  # of the polynomial that stands for the harmonic over the whole memory
 _LEAST_BINS = 2.3  # nearer than this, that polynomial could mimic the tone
@@ -42,32 +43,32 @@ class CloseTones:
         self._limits = limits
         self._memory: deque[_Memory] = deque()
         self._found_hz = np.zeros(0)
+        self._turn = -1
 
     def holds(self, tones: Tones) -> Flags:
         """Tell which of the tones were found here. One window cannot fit them."""
         return np.asarray((tones.hz[:, None] == self._found_hz).any(axis=1) & tones.held)
 
-    def remember(self, fit: Fit) -> None:
-        """Add a fit to the memory."""
-        self._memory = self._with(fit)
-
     def resolve(self, fit: Fit) -> Tones | None:
         """Return the fit's tones with the close ones as now measured, or None for no change."""
         tones, segment = fit.measured, fit.segment
-        before = self.holds(tones)
-        memory = self._with(fit)
-        length_s = memory[-1].until_s - memory[0].from_s
-        if not self._limits.most_interharmonics or length_s < _LEAST_MEMORY_S * time_scale(
-            segment.f0
-        ):
+        if not self._limits.most_interharmonics:
             return None
-        orders = {*_moving_orders(fit).tolist(), *np.rint(tones.hz[before] / tones.f1).tolist()}
+        memory = self._memory = self._with(fit)
+        scale, now_s = time_scale(segment.f0), memory[-1].until_s
+        if now_s - memory[0].from_s < _LEAST_MEMORY_S * scale:
+            return None
+        before = self.holds(tones)
+        orders = set(np.rint(tones.hz[before] / tones.f1).tolist())
+        if (turn := int(now_s / (_SEARCH_EVERY_S * scale))) != self._turn:
+            self._turn = turn
+            orders.update(_moving_orders(fit).tolist())
         found = [lone for order in orders if (lone := self._lone_tone(fit, memory, int(order)))]
         if not found and not before.any():
             return None
         result = tones.take(~before)
         for hz, amplitudes in found:
-            tone = Tones.silent(segment, INTERHARMONIC, np.array([hz]))
+            tone = Tones.expected(segment, INTERHARMONIC, np.array([hz]))
             # It may be a tone that has drifted here, and that the window is losing.
             same = result.is_interharmonic & (abs(result.hz - hz) * segment.duration_s < 1)
             was = tones.is_interharmonic & (abs(tones.hz - hz) * segment.duration_s < 1)
@@ -173,7 +174,7 @@ def may_hold_unresolved_tone(fit: Fit) -> bool:
     if (unexplained[:, abs(np.arange(first, stop + 1) - middle) > 3] > 1).any():
         return True  # too far out for a modulation
     reach_s = (0.5 - FADE_SHARE) * segment.duration_s
-    tau = np.arange(-reach_s, reach_s, 0.25 / segment.f0)
+    tau = np.arange(-reach_s, reach_s, 0.5 / segment.f0)
     time_s = segment.middle_s + tau
     signal = tones.analytic(time_s, slice(1, 2))[:, :, 0]
     signal += fit.remainder.spectrum.analytic(time_s, 0.5 * tones.f1, 1.5 * tones.f1)
@@ -189,11 +190,12 @@ def _moving_orders(fit: Fit) -> np.ndarray:
     tones = fit.tones
     harmonic = tones.orders > 0
     change = abs(tones.envelopes[:, 1:, harmonic]).sum(axis=1) / fit.segment.scales[:, None]
-    beside = fit.remainder.hann.bins(tones.hz[harmonic])[:, None] + np.array([-2, -1, 1, 2])
-    change += 2 * fit.remainder.hann.magnitudes[:, beside.clip(0, fit.remainder.hann.size - 1)].max(
+    hann = fit.remainder.hann
+    change += 2 * hann.near(hann.bins(tones.hz[harmonic]), np.array([-2, -1, 1, 2])).max(
         axis=2
     )
     largest = change.max(axis=0)
-    # Each costs a search, so only the largest few get one.
+    # Each costs a search, so only the largest few get one. A swing gets none.
+    largest *= largest < 4 * _SWING_SHARE
     first = np.argsort(-largest)[:4]
-    return np.asarray(tones.orders[harmonic][first[largest[first] > 2 * HARMONIC_FLOOR]])
+    return np.asarray(tones.orders[harmonic][first[largest[first] > _DOUBTFUL_SHARE]])

@@ -6,9 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from pqiflow.dsp.tones.fit import Fit
-from pqiflow.dsp.tones.search import SearchLimits, noise_beside
+from pqiflow.dsp.tones.model import Segment
+from pqiflow.dsp.tones.search import SearchLimits
 
-PATIENCE_CYCLES = 75  # a tone may go unseen this long and keep its track
+_PATIENCE_CYCLES = 75  # a tone may go unseen this long and keep its track
+_HOLD_CYCLES = 150  # and it may be held on its forecast for this long
 
 
 class _Track(NamedTuple):
@@ -27,9 +29,9 @@ class Tracks:
         self._tracks: dict[int, _Track] = {}
         self._count = 0
 
-    def measured_s(self, number: int) -> float:
-        """Return when a track was last measured."""
-        return self._tracks[number].measured_s
+    def can_be_held(self, number: int, segment: Segment) -> bool:
+        """Tell whether a track was measured lately enough for its forecast to be of use."""
+        return (segment.middle_s - self._tracks[number].measured_s) * segment.f0 < _HOLD_CYCLES
 
     def noise(self, number: int) -> float:
         """Return how well a track's size is known."""
@@ -40,12 +42,12 @@ class Tracks:
         tones, now_s = fit.measured, fit.segment.middle_s
         if not len(fit.interharmonics):
             return fit
-        numbers, noise = tones.tracks.copy(), noise_beside(fit).max(axis=0).tolist()
+        numbers, noise = tones.tracks.copy(), fit.remainder.noise_beside(tones.hz).max(axis=0).tolist()
         present = set(numbers.tolist())
         self._tracks = {
             number: track
             for number, track in self._tracks.items()
-            if number in present or (now_s - track.seen_s) * fit.segment.f0 < PATIENCE_CYCLES
+            if number in present or (now_s - track.seen_s) * fit.segment.f0 < _PATIENCE_CYCLES
         }
         for at in fit.interharmonics.tolist():
             track = _Track(now_s, tones.hz[at], tones.sweep_hz_s[at], now_s, noise[at])

@@ -32,7 +32,7 @@ class Uwpt(Node, name="uwpt"):
 
     def process(self, frame: Decomposition) -> Iterator[Decomposition]:
         fit, remainder, bands = frame._fit, frame._remainder, None
-        if fit and remainder and len(fit.interharmonics):
+        if fit and remainder and len(fit.interharmonics) and fit.remainder.peak > _NEGLIGIBLE:
             others = fit.interharmonics
             owned = fit.remainder.own_share(fit.measured.hz[others], frame.f1) > _NEGLIGIBLE
             owned &= fit.sizes[:, others] >= self.least_tone / 100
