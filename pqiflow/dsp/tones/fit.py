@@ -20,7 +20,7 @@ from pqiflow.dsp.tones.model import (
     constant_envelopes,
 )
 from pqiflow.dsp.tones.remainder import Remainder
-from pqiflow.dsp.tones.retuning import OUTRUN, PROMINENCE_FOR_TERMS, retune
+from pqiflow.dsp.tones.retuning import OUTRUN, PROMINENT_ENOUGH, retune
 from pqiflow.errors import PqiflowError
 from pqiflow.frames import Floats
 
@@ -148,7 +148,7 @@ def _terms(segment: Segment, tones: Tones) -> Integers:
     if tones.is_interharmonic.any():
         bins = tones.distances_hz * segment.duration_s
         terms[bins[tones.is_interharmonic].min(axis=0) < _NEIGHBOUR_BINS] = TERMS - 1
-        allowed = 2 + np.searchsorted(PROMINENCE_FOR_TERMS, tones.prominence)
+        allowed = 2 + (tones.prominence > PROMINENT_ENOUGH)
         terms = np.where(tones.is_interharmonic, np.where(large, TERMS, allowed), terms)
     terms[:2] = TERMS
     if tones.is_interharmonic.any():
@@ -177,7 +177,8 @@ def _is_settled(
         abs(rate * half_s) ** terms / _FACTORIALS[terms] + (bow + twist) ** ((terms + 1) // 2) / 2
     )
     # What a plain harmonic leaves lands in its own band, which measures it but for the ends.
-    in_own_band = ~fitted.is_interharmonic & (terms <= 2) & segment.is_tapered
-    floors = np.outer(segment.scales, np.where(in_own_band, 10 * _TOLERANCE, _TOLERANCE))
+    harmless = (terms <= 2) & ~fitted.is_interharmonic
+    harmless |= not fitted.has_strong_interharmonics(segment.scales)
+    floors = segment.scales[:, None] * np.where(harmless & segment.is_tapered, 20, 1) * _TOLERANCE
     left = lacking * 2.0 ** (1 - terms) * (terms > 0) * abs(fitted.amplitudes) * 0.5**0.5
     return bool((left <= np.maximum(floors, _NOISE_SHARE * noise[:, None])).all())

@@ -28,6 +28,7 @@ INTERHARMONIC = -1  # in place of an order
 SHORT_CYCLES = 6  # a shorter segment takes its frequencies from the one before
 LONG_CYCLES = 12  # from this length a segment tells a sweep and a growth
 RESOLVED_BINS = 2.0  # a tone this far from all others can have its own frequency measured
+FAINT_SHARE = 0.005  # of the scale; a smaller tone is listed, but can hardly disturb another
 
 _SPREAD = 0.36  # the RMS of s under a Hann window
 _LEAST_EXPONENT = -20.0  # smaller numbers than its exponential slow single precision down
@@ -151,6 +152,11 @@ class Tones:
     def sizes(self, scales: Floats) -> Floats:
         """Return each tone's RMS as a share of its channel's scale, shaped (channels, tones)."""
         return np.asarray(abs(self.amplitudes) * (0.5**0.5 / scales)[:, None])
+
+    def has_strong_interharmonics(self, scales: Floats) -> bool:
+        """Tell whether any interharmonic is more than faint."""
+        others = self.is_interharmonic
+        return bool(others.any() and self.sizes(scales)[:, others].max() > FAINT_SHARE)
 
     def take(self, which: Flags | Integers) -> "Tones":
         """Return some of the tones."""

@@ -25,8 +25,8 @@ from pqiflow.frames import Complexes, Floats
 MOST_SWEEP = 0.04  # times the nominal frequency squared: 100 Hz/s at 50 Hz
 _MOST_GROWTH = 2.0  # nepers in half a segment
 OUTRUN = 0.03  # a tone that leaves this share of itself has outrun its envelope
-# A tone that barely stands out would follow the noise if it could sweep, and bend its sweep.
-PROMINENCE_FOR_TERMS = np.array([15.0, 40.0])
+# A tone that barely stands out would follow the noise if it could sweep.
+PROMINENT_ENOUGH = 15.0
 _CAPTURE_BINS = np.arange(-8, 9)
 
 # The instants at which an envelope is read, and their weights in each moment.
@@ -100,7 +100,7 @@ def retune(tones: Tones, remainder: Remainder, noise: Floats, terms: Integers) -
     prominence = tones.prominence
     if tones.is_interharmonic.any():
         prominence = sizes.max(axis=0) / remainder.peak
-        if prominence[tones.is_interharmonic].min() < PROMINENCE_FOR_TERMS[-1]:
+        if prominence[tones.is_interharmonic].min() < PROMINENT_ENOUGH:
             prominence = (sizes / remainder.noise_around(tones.hz)).max(axis=0)
     return replace(
         tones,

@@ -9,6 +9,7 @@ import numpy as np
 
 from pqiflow.dsp.tones.fit import Fit
 from pqiflow.dsp.tones.model import (
+    FAINT_SHARE,
     LONG_CYCLES,
     RESOLVED_BINS,
     SHORT_CYCLES,
@@ -18,7 +19,7 @@ from pqiflow.dsp.tones.model import (
     Tones,
 )
 from pqiflow.dsp.tones.retuning import MOST_SWEEP
-from pqiflow.dsp.tones.search import HARMONIC_FLOOR, SearchLimits, clear_of_harmonics
+from pqiflow.dsp.tones.search import SearchLimits, clear_of_harmonics
 from pqiflow.dsp.tones.tracks import Tracks
 from pqiflow.frames import Floats
 
@@ -50,7 +51,8 @@ def review(
     known, bins = forecast.take(theirs), tones.distances_hz[ours].min(axis=1) * segment.duration_s
     sizes_before = known.sizes(segment.scales)
     noise_before = np.array([tracks.noise(number) for number in known.tracks])
-    hidden = _are_drowned(fit, ours, known, noise[:, ours].max(axis=0), noise_before)
+    well_known = sizes_before.max(axis=0) > np.maximum(FAINT_SHARE, _WELL_KNOWN * noise_before)
+    hidden = well_known & _are_drowned(fit, ours, known, noise[:, ours].max(axis=0), noise_before)
     if segment.cycles < LONG_CYCLES:
         keep[ours] |= (bins < RESOLVED_BINS) | (segment.cycles < SHORT_CYCLES)
     else:  # it is passing another tone, or has come to rest on it
@@ -59,7 +61,7 @@ def review(
         hidden |= passing
     # An unresolved tone that has grown out of all proportion soaks up some other change.
     rise = np.maximum(1, segment.levels / (levels_before + 1e-3 * segment.levels + 1e-300))[:, None]
-    swollen = fit.sizes[:, ours] > 1.5 * rise * sizes_before + HARMONIC_FLOOR
+    swollen = fit.sizes[:, ours] > 1.5 * rise * sizes_before + FAINT_SHARE
     hidden |= (bins < RESOLVED_BINS) & swollen.any(axis=0)
 
     if _cancel_each_other(fit):
@@ -68,7 +70,7 @@ def review(
     keep |= ~judged
     if keep.all():
         return None
-    hidden &= judged[ours] & (sizes_before.max(axis=0, initial=0) > HARMONIC_FLOOR)
+    hidden &= judged[ours] & well_known
     hidden &= np.array([tracks.can_be_held(number, segment) for number in known.tracks], dtype=bool)
     return Verdict(keep, known.take(hidden))
 
@@ -108,7 +110,7 @@ def _are_drowned(
     """Tell where a change nearby has raised the noise enough to explain all that a tone did."""
     tones, scales = fit.measured, fit.segment.scales
     sizes = forecast.sizes(scales).max(axis=0, initial=0)
-    drowned = (noise > 3 * noise_before + 0.01 * sizes) & (sizes > _WELL_KNOWN * noise_before)
+    drowned = (noise > 3 * noise_before + 0.01 * sizes)
     if drowned.any():
         surprise = abs(tones.amplitudes[:, which] - forecast.amplitudes).T * 0.5**0.5 / scales
         drowned &= surprise.max(axis=1) < np.minimum(_CLEAR_OF_NOISE * noise, 0.7 * sizes)

@@ -8,7 +8,7 @@ import numpy as np
 from pqiflow.dsp.tones.fit import Fit, refit_envelopes
 from pqiflow.dsp.tones.frequency_steps import find_frequency_step
 from pqiflow.dsp.tones.least_squares import Carriers, taper
-from pqiflow.dsp.tones.model import LONG_CYCLES, Segment, Tones, fundamental_shares
+from pqiflow.dsp.tones.model import LONG_CYCLES, Segment, Tones, channel_rms, fundamental_shares
 from pqiflow.dsp.tones.steps import SETTLING, CycleDifference, Disturbance
 from pqiflow.dsp.tones.tracker import ToneTracker
 from pqiflow.dsp.tones.transitions import REACH_CYCLES, Transition
@@ -48,6 +48,8 @@ class Segmenter:
         self._guard = max(1, round(_GUARD_CYCLES * self._cycle))
         self._last_cut: Disturbance | None = None
         self._before_last_cut: list[Piece | Disturbance] = []
+        self._fits: dict[tuple[int, int, bytes], Fit] = {}  # of this window
+        self._earlier_fits = self._fits  # of the window before, which may have the same piece
         self._data, self._first, self._wanted = np.zeros((0, 0), np.float32), 0, range(0)
 
     def split(
@@ -58,6 +60,7 @@ class Segmenter:
         `data` starts at sample `first`. Pieces outside the `wanted` samples are not fitted, and
         disturbances after them are left for the next window, which sees more of them.
         """
+        self._earlier_fits, self._fits = self._fits, {}
         self._data, self._first, self._wanted = data.astype(np.float32), first, wanted
         start, stop, parts = first, first + data.shape[1], list[Piece | Disturbance]()
         # A cut that was told already stays where it is.
@@ -74,25 +77,31 @@ class Segmenter:
         outside = stop + cycle <= self._wanted.start or start - cycle >= self._wanted.stop
         if outside or stop - start < _LEAST_CYCLES * cycle:
             return [Piece(start, stop, None)]
-        segment = Segment(
-            self._data[:, start - self._first : stop - self._first],
-            fs=supply.fs,
-            f0=supply.f0,
-            phases=supply.phases,
-            start=start,
-            least_scales=self.tracker.least_scales(start / supply.fs, supply.f0),
-            after_step=bool(cut and cut.large and start - cut.last < _OFFSET_CYCLES * cycle),
-        )
-        forecast = self.tracker.forecast(segment)
-        found = self._examine(segment, forecast, after_cut=start > self._first)
+        data = self._data[:, start - self._first : stop - self._first]
+        key = start, stop, data.any(axis=1).tobytes()  # a channel may be missing in one window only
+        found: Fit | Disturbance | None = self._earlier_fits.get(key)
+        if found is None:
+            segment = Segment(
+                data,
+                fs=supply.fs,
+                f0=supply.f0,
+                phases=supply.phases,
+                start=start,
+                least_scales=self.tracker.least_scales(start / supply.fs, supply.f0),
+                after_step=bool(cut and cut.large and start - cut.last < _OFFSET_CYCLES * cycle),
+            )
+            forecast = self.tracker.forecast(segment)
+            found = self._examine(segment, forecast, after_cut=start > self._first)
+            if isinstance(found, Fit):
+                found = self.tracker.accept(found)
+            elif not self._cuts:  # the step would pull at the carriers if they were free
+                return [Piece(start, stop, refit_envelopes(segment, forecast))]
         if isinstance(found, Fit):
-            fit = self.tracker.accept(found)
+            self._fits[key] = found
             margin = min(self._wanted.start - start, stop - self._wanted.stop)
-            if segment.is_tapered and margin < _LOOSE_CYCLES * cycle:
-                fit = refit_envelopes(segment.untapered(), fit.measured)
-            return [Piece(start, stop, fit)]
-        if not self._cuts:  # the step would pull at the carriers if they were free
-            return [Piece(start, stop, refit_envelopes(segment, forecast))]
+            if margin < _LOOSE_CYCLES * cycle and _is_loose(found):
+                found = refit_envelopes(found.segment.untapered(), found.measured)
+            return [Piece(start, stop, found)]
         found = replace(found, first=found.first + start, last=found.last + start)
         before = self._split(start, max(start, found.first - self._guard), cut)
         return [*before, found, *self._split(min(stop, found.last + self._guard), stop, found)]
@@ -111,7 +120,7 @@ class Segmenter:
         if suspected and suspected.kind == SETTLING:
             suspected = None  # it may be a decaying offset, which the fit will take
         may_lack_tones = segment.cycles >= LONG_CYCLES and (after_cut or tracker.known is None)
-        may_mimic = may_lack_tones or forecast.is_interharmonic.any()
+        may_mimic = may_lack_tones or forecast.has_strong_interharmonics(segment.scales)
         if suspected and (suspected.plain_to_see or not may_mimic):
             return suspected
         spare = segment.start + segment.length - self._wanted.stop
@@ -184,6 +193,17 @@ def _left_by(fit: Fit, suspected: Disturbance | None, floors: Floats) -> Disturb
     return found
 
 
+def _is_loose(fit: Fit) -> bool:
+    """Tell whether a tapered fit leaves clearly more at its ends than in its middle."""
+    segment, left = fit.segment, fit.remainder.samples
+    if not segment.is_tapered:
+        return False
+    cycle = round(segment.fs / segment.f0)
+    at_ends = np.maximum(channel_rms(left[:, :cycle]), channel_rms(left[:, -cycle:]))
+    inside = channel_rms(left[:, 3 * cycle : -3 * cycle])
+    return bool((at_ends > 1.3 * inside + 3e-4 * segment.scales).any())
+
+
 def _is_dead(part: Piece | Disturbance) -> bool:
     """Tell a piece in which neither voltages nor currents have a fundamental to speak of."""
     if not isinstance(part, Piece) or (fit := part.fit) is None:
@@ -202,7 +222,7 @@ def _close_fit(part: Piece | Disturbance) -> Tones | None:
 
 
 def _without_interharmonics(segment: Segment, forecast: Tones) -> Floats:
-    if not forecast.is_interharmonic.any():
+    if not forecast.has_strong_interharmonics(segment.scales):
         return segment.data
     others = forecast.take(forecast.is_interharmonic)
     return segment.data - Carriers(segment, others).synthesize(others.envelopes)

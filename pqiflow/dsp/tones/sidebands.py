@@ -171,7 +171,7 @@ def may_hold_unresolved_tone(fit: Fit) -> bool:
     change = abs(tones.envelopes[:, 1:, 1]).sum(axis=1) / least
     if (change + 4 * unexplained.max(axis=1) < 1).all():
         return False
-    if (unexplained[:, abs(np.arange(first, stop + 1) - middle) > 3] > 1).any():
+    if (unexplained[:, abs(np.arange(first, stop + 1) - middle) > max(1, 0.1 * middle)] > 1).any():
         return True  # too far out for a modulation
     reach_s = (0.5 - FADE_SHARE) * segment.duration_s
     tau = np.arange(-reach_s, reach_s, 0.5 / segment.f0)

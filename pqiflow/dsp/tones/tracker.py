@@ -9,6 +9,7 @@ from pqiflow.dsp.tones.fit import Fit, fit_tones, without
 from pqiflow.dsp.tones.ipdft import hann_spectrum, strongest_frequency
 from pqiflow.dsp.tones.model import (
     F1_RANGE,
+    FAINT_SHARE,
     LONG_CYCLES,
     SHORT_CYCLES,
     Segment,
@@ -30,8 +31,7 @@ from pqiflow.frames import Floats
 
 _MOST_FITS = 5  # to bring the carriers to their tones
 _MOST_SEARCHES = 4
-_FAINT_SHARE = 0.005
-_GRID_SWEEP_CYCLES = 37
+_GRID_SWEEP_CYCLES = 37  # how long a sweep of the grid's frequency is taken to go on
 _SCALE_MEMORY_CYCLES = 500
 _CURRENT_SCALE_SHARE = 0.3  # a load may well fall this far, and still deserve a close look
 
@@ -70,7 +70,6 @@ class ToneTracker:
             return self._harmonics_afresh(segment)
         known = self._known
         if abs(segment.middle_s - known.middle_s) * segment.f0 > _GRID_SWEEP_CYCLES:
-            # The grid's frequency wanders, so its sweep does not last.
             known = replace(known, sweep_hz_s=known.sweep_hz_s * known.is_interharmonic)
         return _within_band(segment, known.forecast(segment.middle_s, segment.duration_s / 2))
 
@@ -83,7 +82,7 @@ class ToneTracker:
         segment, waiting = fit.segment, None
         for _ in range(_MOST_SEARCHES):
             missing = missing_tones(fit, self._limits)
-            if missing is None or (self._known and _can_wait(segment, missing)):
+            if missing is None or (self._known and _can_wait(fit, missing)):
                 waiting = missing
                 break
             fit = self._converge(segment, fit.measured.joined(missing))
@@ -92,7 +91,7 @@ class ToneTracker:
             if (verdict := review(fit, forecast, self._tracks, levels, self._limits)) is None:
                 break
             keep, hold = verdict
-            if not len(hold.hz) and _can_wait(segment, fit.measured.take(~keep)):
+            if not len(hold.hz) and _can_wait(fit, fit.measured.take(~keep)):
                 fit = without(fit, ~keep)
                 break
             hold = replace(hold, held=np.ones(len(hold.hz), dtype=bool))
@@ -165,9 +164,14 @@ class ToneTracker:
         return first.joined(Tones.expected(segment, orders, orders * f1, sizes=sizes))
 
 
-def _can_wait(segment: Segment, tones: Tones) -> bool:
-    """Tell whether these tones are so faint that the others need no new fit for their sake."""
-    return segment.is_tapered and bool(tones.sizes(segment.scales).max() < _FAINT_SHARE)
+def _can_wait(fit: Fit, tones: Tones) -> bool:
+    """Tell whether these tones matter so little that the others need no new fit for their sake."""
+    size = tones.sizes(fit.segment.scales).max()
+    if fit.measured.has_strong_interharmonics(fit.segment.scales):
+        return fit.segment.is_tapered and bool(size < FAINT_SHARE)
+    if tones.is_interharmonic.any():
+        return bool(size < FAINT_SHARE)
+    return bool(size < 5 * FAINT_SHARE)  # their bands measure them
 
 
 def _within_band(segment: Segment, tones: Tones) -> Tones:

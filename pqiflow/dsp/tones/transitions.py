@@ -23,33 +23,42 @@ class Transition(NamedTuple):
     before: Tones
     after: Tones
 
-    def rows(self, time_s: Floats, step_s: float, top: int) -> tuple[Complexes, Floats]:
+    def rows(self, time_s: Floats, step_s: float, top: int, pairs: int) -> tuple[Complexes, Floats]:
         """Return the phasors of orders 0 to `top` in these rows, and the mean products they lack.
 
-        The phasors are shaped (rows, channels, orders), and the products (channels, channels).
+        The phasors are shaped (rows, channels, orders), and the products (rows, channels, channels).
+        The first `pairs` channels are voltages, each with a current.
         """
         # All rows in reach share the work, including those that another window gives.
         first, stop = np.ceil((self.time_s + np.array([-1, 1]) * self.reach_s) / step_s - 1e-5)
-        spans_s = self.time_s - (first - 0.5) * step_s, (stop - 0.5) * step_s - self.time_s
-        if min(spans_s) < 0:
-            spans_s = self.reach_s, self.reach_s
-        share = spans_s[1] / sum(spans_s)
-        before, after = (
-            _mean_products(tones, self.time_s + sign * span_s / 2)
-            for tones, sign, span_s in zip((self.before, self.after), (-1, 1), spans_s, strict=True)
-        )
+        before_s, after_s = self.time_s - (first - 0.5) * step_s, (stop - 0.5) * step_s - self.time_s
+        if min(before_s, after_s) < 0:
+            before_s = after_s = self.reach_s
+        share = after_s / (before_s + after_s)
+        before, others_before = _mean_products(self.before, self.time_s - before_s / 2)
+        after, others_after = _mean_products(self.after, self.time_s + after_s / 2)
         ripple = _ripple_energy(self.before, self.time_s) - _ripple_energy(self.after, self.time_s)
-        products = (1 - share) * before + share * after + ripple / sum(spans_s)
-        products = _between(products, before, after)
+        wanted = (1 - share) * before + share * after + ripple / (before_s + after_s)
+        squares = np.clip(wanted.diagonal(), *np.sort([before.diagonal(), after.diagonal()], axis=0))
 
-        phasors = (1 - share) * order_phasors(self.before, time_s, top)
-        phasors += share * order_phasors(self.after, time_s, top)
-        squares = (abs(phasors) ** 2).sum(axis=2).max(axis=0)
-        phasors *= np.sqrt(np.minimum(1, products.diagonal() / (squares + 1e-300)))[:, None]
-        return phasors, products
+        # A mix of the two sides, scaled to that energy, but with no more fundamental than either.
+        sides = np.array([_order_phasors(tones, time_s, top) for tones in (self.before, self.after)])
+        phasors = (1 - share) * sides[0] + share * sides[1]
+        gains = np.sqrt(squares / ((abs(phasors) ** 2).sum(axis=2) + 1e-300))
+        most = abs(sides[..., 1]).max(axis=0) / (abs(phasors[..., 1]) + 1e-300)
+        phasors *= np.minimum(gains, most)[:, :, None]
+
+        held = (phasors @ phasors.conj().swapaxes(1, 2)).real
+        lacking = np.zeros_like(held) + (1 - share) * others_before + share * others_after
+        channels, u = np.arange(len(squares)), np.arange(pairs)
+        lacking[:, channels, channels] += np.maximum(squares - held[:, channels, channels], 0)
+        apparent = np.sqrt(squares[u] * squares[u + pairs])
+        power = np.clip(wanted[u, u + pairs], -apparent, apparent)
+        lacking[:, u, u + pairs] += power - held[:, u, u + pairs]
+        return phasors, lacking
 
 
-def order_phasors(tones: Tones, time_s: Floats, top: int) -> Complexes:
+def _order_phasors(tones: Tones, time_s: Floats, top: int) -> Complexes:
     """Return the RMS phasors of orders 0 to `top`, shaped (instants, channels, orders)."""
     placing = (tones.orders[:, None] == np.arange(top + 1)) * complex(0.5**0.5)
     phasors = tones.analytic(time_s) @ placing
@@ -62,9 +71,11 @@ def _dc_and_phasors(tones: Tones, time_s: float) -> tuple[Floats, Complexes]:
     return values[:, tones.orders == 0].real.sum(axis=1), values * (tones.orders != 0)
 
 
-def _mean_products(tones: Tones, time_s: float) -> Floats:
+def _mean_products(tones: Tones, time_s: float) -> tuple[Floats, Floats]:
+    """Return the mean product of every two channels: of DC and the harmonics, and of the others."""
     dc, values = _dc_and_phasors(tones, time_s)
-    return np.asarray(np.outer(dc, dc) + (values @ values.conj().T).real / 2)
+    orders, others = values[:, ~tones.is_interharmonic], values[:, tones.is_interharmonic]
+    return np.outer(dc, dc) + (orders @ orders.conj().T).real / 2, (others @ others.conj().T).real / 2
 
 
 def _ripple_energy(tones: Tones, time_s: float) -> Floats:
@@ -73,13 +84,3 @@ def _ripple_energy(tones: Tones, time_s: float) -> Floats:
     first = values[:, 1]
     mixed = np.outer(dc, first.imag)
     return np.asarray((mixed + mixed.T + np.outer(first, first).imag / 4) / (2 * np.pi * tones.f1))
-
-
-def _between(products: Floats, before: Floats, after: Floats) -> Floats:
-    """Return the nearest products that signals can have, with each RMS between the two sides'."""
-    low, high = np.sort([before.diagonal(), after.diagonal()], axis=0)
-    scales = np.sqrt(high) + 1e-150
-    weights, vectors = np.linalg.eigh(products / np.outer(scales, scales))
-    possible = (vectors * weights.clip(1e-9)) @ vectors.T
-    scales = np.sqrt(products.diagonal().clip(low, high) / possible.diagonal())
-    return np.asarray(possible * np.outer(scales, scales))

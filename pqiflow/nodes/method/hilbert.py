@@ -13,7 +13,6 @@ from pqiflow.dsp.wavelets.bands import Bands
 from pqiflow.dsp.wavelets.envelopes import Instants, analytic_signals
 from pqiflow.dsp.wavelets.phase_slope import CALM_SPANS, frequency_offset_hz
 from pqiflow.frames import Floats
-from pqiflow.indices.ieee1459 import cross_products
 from pqiflow.node import Node
 from pqiflow.nodes._frames.decomposition import Decomposition
 from pqiflow.nodes._frames.phasors import Components, Phasors, Quality, unmeasured
@@ -101,11 +100,13 @@ class Hilbert(Node, name="hilbert"):
 
 
 def _at_step(frame: Decomposition, step: Transition, time: Floats, step_s: float) -> Phasors:
-    values, products = step.rows(time, step_s, frame._top_order)
+    supply = frame.supply
+    pairs = supply.phases * (supply.has_voltage and supply.has_current)
+    values, lacking = step.rows(time, step_s, frame._top_order, pairs)
     return replace(
         unmeasured(frame.window, time, frame.f1, frame._top_order),
         values=values,
         quality=np.full(len(time), Quality.NEAR_STEP, dtype=np.int8),
-        _misfit=np.zeros(len(products)),
-        _unassigned=products - cross_products(values),
+        _misfit=np.zeros(len(supply.channels)),
+        _unassigned=lacking,
     )
