@@ -67,7 +67,9 @@ def fit_tones(segment: Segment, tones: Tones, *, measure_f1: bool = False) -> Fi
     if free.any():
         # A tone that needed no envelope, and left nothing, has not moved.
         sizes = tones.sizes(segment.scales).max(axis=0)
-        free &= extended.envelopes[:, 1:, : len(terms)].any(axis=(0, 1)) | (remainder.peak > OUTRUN * sizes)
+        free &= extended.envelopes[:, 1:, : len(terms)].any(axis=(0, 1)) | (
+            remainder.peak > OUTRUN * sizes
+        )
         free &= tones.distances_hz.min(axis=1) * segment.duration_s >= RESOLVED_BINS / 2
     free[1] = (measure_f1 or segment.cycles >= SHORT_CYCLES) and terms[1] > 1
     fitted = replace(tones, envelopes=extended.envelopes[:, :, : len(terms)])

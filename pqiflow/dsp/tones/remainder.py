@@ -52,7 +52,9 @@ class Remainder:
         geometric mean suits the steep skirt of a harmonic that changes.
         """
         near = self.hann.near(self.hann.bins(hz), _SIDE_BINS)
-        return np.asarray(np.sqrt((near[..., 0] + near[..., 1]) * (near[..., 2] + near[..., 3])) / 2)
+        return np.asarray(
+            np.sqrt((near[..., 0] + near[..., 1]) * (near[..., 2] + near[..., 3])) / 2
+        )
 
     def noise_around(self, hz: Floats) -> Floats:
         """Return the median of the spectrum within half an order of each frequency.

@@ -110,7 +110,7 @@ def _are_drowned(
     """Tell where a change nearby has raised the noise enough to explain all that a tone did."""
     tones, scales = fit.measured, fit.segment.scales
     sizes = forecast.sizes(scales).max(axis=0, initial=0)
-    drowned = (noise > 3 * noise_before + 0.01 * sizes)
+    drowned = noise > 3 * noise_before + 0.01 * sizes
     if drowned.any():
         surprise = abs(tones.amplitudes[:, which] - forecast.amplitudes).T * 0.5**0.5 / scales
         drowned &= surprise.max(axis=1) < np.minimum(_CLEAR_OF_NOISE * noise, 0.7 * sizes)
@@ -121,6 +121,8 @@ def _are_drowned(
 def _cancel_each_other(fit: Fit) -> bool:
     """Tell whether the tones hold much more energy than the samples, which no true ones do."""
     tones, segment = fit.tones, fit.segment
-    values = tones.analytic(tones.middle_s + tones.half_s * _PLACES, (tones.orders != 0) & ~tones.held)
+    values = tones.analytic(
+        tones.middle_s + tones.half_s * _PLACES, (tones.orders != 0) & ~tones.held
+    )
     energies = (abs(values) ** 2).sum(axis=(0, 2)) / (2 * len(_PLACES))
     return bool((energies > _MOST_ENERGY * segment.levels**2 + (0.02 * segment.scales) ** 2).any())

@@ -65,7 +65,9 @@ def missing_harmonics(fit: Fit, limits: SearchLimits) -> Tones | None:
     if not (new := (orders[:, None] != tones.orders).all(axis=1)).any():
         return None
     orders, sweeps = orders[new], orders[new] * tones.sweep_hz_s[1]
-    return Tones.expected(segment, orders, orders * tones.f1, sizes=sizes[:, new], sweep_hz_s=sweeps)
+    return Tones.expected(
+        segment, orders, orders * tones.f1, sizes=sizes[:, new], sweep_hz_s=sweeps
+    )
 
 
 def missing_tones(fit: Fit, limits: SearchLimits) -> Tones | None:

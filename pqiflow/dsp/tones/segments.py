@@ -9,9 +9,9 @@ from pqiflow.dsp.tones.fit import Fit, refit_envelopes
 from pqiflow.dsp.tones.frequency_steps import find_frequency_step
 from pqiflow.dsp.tones.least_squares import Carriers, taper
 from pqiflow.dsp.tones.model import LONG_CYCLES, Segment, Tones, channel_rms, fundamental_shares
-from pqiflow.dsp.tones.steps import SETTLING, CycleDifference, Disturbance
+from pqiflow.dsp.tones.steps import BLIND_CYCLES, SETTLING, CycleDifference, Disturbance
 from pqiflow.dsp.tones.tracker import ToneTracker
-from pqiflow.dsp.tones.transitions import REACH_CYCLES, Transition
+from pqiflow.dsp.tones.transitions import Transition, reach_s
 from pqiflow.frames import Floats, Supply
 
 _LEAST_CYCLES = 1.5  # a shorter segment gets no tone fit
@@ -87,7 +87,7 @@ class Segmenter:
                 f0=supply.f0,
                 phases=supply.phases,
                 start=start,
-                least_scales=self.tracker.least_scales(start / supply.fs, supply.f0),
+                least_scales=self.tracker.least_scales(start / supply.fs),
                 after_step=bool(cut and cut.large and start - cut.last < _OFFSET_CYCLES * cycle),
             )
             forecast = self.tracker.forecast(segment)
@@ -98,6 +98,10 @@ class Segmenter:
                 return [Piece(start, stop, refit_envelopes(segment, forecast))]
         if isinstance(found, Fit):
             self._fits[key] = found
+            if found.segment.cycles < BLIND_CYCLES and not _leaves_under(found, _WELL_FITTED / 3):
+                return [
+                    Piece(start, stop, None)
+                ]  # it may hold a step, which the tones have bent to
             margin = min(self._wanted.start - start, stop - self._wanted.stop)
             if margin < _LOOSE_CYCLES * cycle and _is_loose(found):
                 found = refit_envelopes(found.segment.untapered(), found.measured)
@@ -167,7 +171,7 @@ def share_out(
         if cut.large or length_cycles > 1:
             sides = [_close_fit(part) for part in parts[at - 1 : at + 2 : 2]]
             if length_cycles < _SHARP_CYCLES and len(sides) == 2 and sides[0] and sides[1]:
-                cycles = REACH_CYCLES
+                cycles = reach_s(supply.f0) * supply.f0
                 owners[at] = Transition(middle_s, cycles / supply.f0, sides[0], sides[1])
             else:  # one-cycle estimates keep the energy, spread half a cycle each way
                 cycles = length_cycles / 2 + 0.5
@@ -217,8 +221,11 @@ def _close_fit(part: Piece | Disturbance) -> Tones | None:
     """Return the tones of a piece, if they leave little of it."""
     if not isinstance(part, Piece) or (fit := part.fit) is None:
         return None
-    is_close = (fit.remainder.misfit * fit.segment.levels < _WELL_FITTED * fit.segment.scales).all()
-    return fit.tones if is_close else None
+    return fit.tones if _leaves_under(fit, _WELL_FITTED) else None
+
+
+def _leaves_under(fit: Fit, share: float) -> bool:
+    return bool((fit.remainder.misfit * fit.segment.levels < share * fit.segment.scales).all())
 
 
 def _without_interharmonics(segment: Segment, forecast: Tones) -> Floats:

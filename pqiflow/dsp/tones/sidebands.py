@@ -191,9 +191,7 @@ def _moving_orders(fit: Fit) -> np.ndarray:
     harmonic = tones.orders > 0
     change = abs(tones.envelopes[:, 1:, harmonic]).sum(axis=1) / fit.segment.scales[:, None]
     hann = fit.remainder.hann
-    change += 2 * hann.near(hann.bins(tones.hz[harmonic]), np.array([-2, -1, 1, 2])).max(
-        axis=2
-    )
+    change += 2 * hann.near(hann.bins(tones.hz[harmonic]), np.array([-2, -1, 1, 2])).max(axis=2)
     largest = change.max(axis=0)
     # Each costs a search, so only the largest few get one. A swing gets none.
     largest *= largest < 4 * _SWING_SHARE

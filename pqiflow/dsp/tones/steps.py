@@ -13,6 +13,7 @@ from pqiflow.dsp.tones.model import Flags, Segment, channel_rms
 from pqiflow.frames import Floats
 
 SETTLING = "settling"  # what is left of a change that came before the samples; it is no event
+BLIND_CYCLES = 3.1  # in fewer, no step can be found
 
 _CELLS = 4  # a cycle's cells, over which squares are averaged
 _RISE_CELLS = 2  # the fewest before a pulse that can show its rise

@@ -26,13 +26,13 @@ from pqiflow.dsp.tones.search import (
     visible_harmonics,
 )
 from pqiflow.dsp.tones.sidebands import CloseTones
-from pqiflow.dsp.tones.tracks import Tracks
+from pqiflow.dsp.tones.tracks import PATIENCE_CYCLES, Tracks
 from pqiflow.frames import Floats
 
 _MOST_FITS = 5  # to bring the carriers to their tones
 _MOST_SEARCHES = 4
 _GRID_SWEEP_CYCLES = 37  # how long a sweep of the grid's frequency is taken to go on
-_SCALE_MEMORY_CYCLES = 500
+_SCALE_MEMORY_CYCLES = 150
 _CURRENT_SCALE_SHARE = 0.3  # a load may well fall this far, and still deserve a close look
 
 
@@ -45,12 +45,13 @@ class ToneTracker:
         self._levels: Floats = np.zeros(0)  # each channel's RMS where the known tones were fitted
         self._tracks = Tracks(limits)
         self._close_tones = CloseTones(limits)
-        self._scales: Floats | float = 0.0
-        self._scales_s = 0.0
+        self._live_scales: list[tuple[float, Floats]] = []  # and until when each counts
+        self._seen_until_s = math.inf
 
-    def least_scales(self, time_s: float, f0: float) -> Floats | float:
+    def least_scales(self, time_s: float) -> Floats | float:
         """Return the live supply's recent level, beside which a dead line's ringing is small."""
-        return self._scales * math.exp(-abs(time_s - self._scales_s) * f0 / _SCALE_MEMORY_CYCLES)
+        self._live_scales = [entry for entry in self._live_scales if entry[0] > time_s]
+        return np.max([scales for _, scales in self._live_scales], axis=0, initial=0.0)
 
     @property
     def known(self) -> Tones | None:
@@ -66,6 +67,9 @@ class ToneTracker:
 
     def forecast(self, segment: Segment) -> Tones:
         """Return the tones that the segment is expected to hold."""
+        if (segment.start / segment.fs - self._seen_until_s) * segment.f0 > PATIENCE_CYCLES:
+            self._known = None  # after a long gap
+        self._seen_until_s = (segment.start + segment.length) / segment.fs
         if self._known is None:
             return self._harmonics_afresh(segment)
         known = self._known
@@ -119,8 +123,7 @@ class ToneTracker:
         scales = largest_of_kind(clean, segment.phases)
         # A fault is over sooner, and its current is no measure of the load.
         scales[segment.phases :] *= _CURRENT_SCALE_SHARE * (segment.cycles >= LONG_CYCLES)
-        self._scales = np.maximum(scales, self.least_scales(segment.middle_s, segment.f0))
-        self._scales_s = segment.middle_s
+        self._live_scales.append((segment.middle_s + _SCALE_MEMORY_CYCLES / segment.f0, scales))
         return fit
 
     def _converge(self, segment: Segment, tones: Tones) -> Fit:

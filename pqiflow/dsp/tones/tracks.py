@@ -9,7 +9,7 @@ from pqiflow.dsp.tones.fit import Fit
 from pqiflow.dsp.tones.model import Segment
 from pqiflow.dsp.tones.search import SearchLimits
 
-_PATIENCE_CYCLES = 75  # a tone may go unseen this long and keep its track
+PATIENCE_CYCLES = 75  # a tone may go unseen this long and keep its track
 _HOLD_CYCLES = 150  # and it may be held on its forecast for this long
 
 
@@ -42,12 +42,15 @@ class Tracks:
         tones, now_s = fit.measured, fit.segment.middle_s
         if not len(fit.interharmonics):
             return fit
-        numbers, noise = tones.tracks.copy(), fit.remainder.noise_beside(tones.hz).max(axis=0).tolist()
+        numbers, noise = (
+            tones.tracks.copy(),
+            fit.remainder.noise_beside(tones.hz).max(axis=0).tolist(),
+        )
         present = set(numbers.tolist())
         self._tracks = {
             number: track
             for number, track in self._tracks.items()
-            if number in present or (now_s - track.seen_s) * fit.segment.f0 < _PATIENCE_CYCLES
+            if number in present or (now_s - track.seen_s) * fit.segment.f0 < PATIENCE_CYCLES
         }
         for at in fit.interharmonics.tolist():
             track = _Track(now_s, tones.hz[at], tones.sweep_hz_s[at], now_s, noise[at])

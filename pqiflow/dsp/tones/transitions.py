@@ -9,10 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pqiflow.dsp.tones.model import Tones
+from pqiflow.dsp.tones.model import Tones, time_scale
 from pqiflow.frames import Complexes, Floats
 
-REACH_CYCLES = 0.22  # a little under a quarter, as the step's place is not exact
+
+def reach_s(f0: float) -> float:
+    """Return how far from a step its rows lie: a quarter cycle, and safely under 5 ms."""
+    return min(0.25 / f0, 0.0044 * time_scale(f0))
 
 
 class Transition(NamedTuple):
@@ -31,7 +34,10 @@ class Transition(NamedTuple):
         """
         # All rows in reach share the work, including those that another window gives.
         first, stop = np.ceil((self.time_s + np.array([-1, 1]) * self.reach_s) / step_s - 1e-5)
-        before_s, after_s = self.time_s - (first - 0.5) * step_s, (stop - 0.5) * step_s - self.time_s
+        before_s, after_s = (
+            self.time_s - (first - 0.5) * step_s,
+            (stop - 0.5) * step_s - self.time_s,
+        )
         if min(before_s, after_s) < 0:
             before_s = after_s = self.reach_s
         share = after_s / (before_s + after_s)
@@ -39,10 +45,14 @@ class Transition(NamedTuple):
         after, others_after = _mean_products(self.after, self.time_s + after_s / 2)
         ripple = _ripple_energy(self.before, self.time_s) - _ripple_energy(self.after, self.time_s)
         wanted = (1 - share) * before + share * after + ripple / (before_s + after_s)
-        squares = np.clip(wanted.diagonal(), *np.sort([before.diagonal(), after.diagonal()], axis=0))
+        squares = np.clip(
+            wanted.diagonal(), *np.sort([before.diagonal(), after.diagonal()], axis=0)
+        )
 
         # A mix of the two sides, scaled to that energy, but with no more fundamental than either.
-        sides = np.array([_order_phasors(tones, time_s, top) for tones in (self.before, self.after)])
+        sides = np.array(
+            [_order_phasors(tones, time_s, top) for tones in (self.before, self.after)]
+        )
         phasors = (1 - share) * sides[0] + share * sides[1]
         gains = np.sqrt(squares / ((abs(phasors) ** 2).sum(axis=2) + 1e-300))
         most = abs(sides[..., 1]).max(axis=0) / (abs(phasors[..., 1]) + 1e-300)
@@ -75,7 +85,9 @@ def _mean_products(tones: Tones, time_s: float) -> tuple[Floats, Floats]:
     """Return the mean product of every two channels: of DC and the harmonics, and of the others."""
     dc, values = _dc_and_phasors(tones, time_s)
     orders, others = values[:, ~tones.is_interharmonic], values[:, tones.is_interharmonic]
-    return np.outer(dc, dc) + (orders @ orders.conj().T).real / 2, (others @ others.conj().T).real / 2
+    return np.outer(dc, dc) + (orders @ orders.conj().T).real / 2, (
+        others @ others.conj().T
+    ).real / 2
 
 
 def _ripple_energy(tones: Tones, time_s: float) -> Floats:

@@ -59,4 +59,7 @@ class Fallback(Node, name="fallback"):
         largest = largest_of_kind(cycle_rms.max(axis=0), frame.supply.phases)
         allowed = self.tolerance / 100 * (cycle_rms + 0.2 * largest) + beats
         allowed += np.nan_to_num(frame._rest)
-        return np.asarray(~(abs(row_rms - cycle_rms) <= allowed))
+        # Errors that pass row by row must not add up, or energy would be lost or invented.
+        bias = np.sqrt((row_rms**2).mean(axis=0)) - np.sqrt((cycle_rms**2).mean(axis=0))
+        biased = abs(bias) > allowed.mean(axis=0) / 4
+        return np.asarray(~(abs(row_rms - cycle_rms) <= allowed) | biased)
