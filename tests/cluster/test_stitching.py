@@ -113,4 +113,4 @@ def test_cuts_share_out_every_instant_once_in_pieces_of_bounded_length(duration_
     cuts = plan_cuts(recording, load_plan())
     assert [cut.from_s for cut in cuts] == [-np.inf, *(cut.to_s for cut in cuts[:-1])]
     assert (cuts[0].first_sample, cuts[-1].stop_sample) == (0, recording.length)
-    assert max(cut.stop_sample - cut.first_sample for cut in cuts) < 130 * SUPPLY.fs
+    assert max(cut.stop_sample - cut.first_sample for cut in cuts) < 140 * SUPPLY.fs

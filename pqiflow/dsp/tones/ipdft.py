@@ -29,7 +29,7 @@ class HannSpectrum(NamedTuple):
         return int(self.magnitudes.shape[1])
 
     def near(self, bins: Bins, offsets: Bins) -> Floats:
-        """Return the magnitudes at `offsets` from each of `bins`, shaped (channels, *bins, offsets)."""
+        """Return the magnitudes at `offsets` from `bins`, shaped (channels, *bins, offsets)."""
         return self.magnitudes.take(abs(bins[..., None] + offsets), axis=1, mode="clip")
 
     def around(self, bins: Bins, reach_hz: float) -> Floats:

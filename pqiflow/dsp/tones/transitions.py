@@ -29,7 +29,7 @@ class Transition(NamedTuple):
     def rows(self, time_s: Floats, step_s: float, top: int, pairs: int) -> tuple[Complexes, Floats]:
         """Return the phasors of orders 0 to `top` in these rows, and the mean products they lack.
 
-        The phasors are shaped (rows, channels, orders), and the products (rows, channels, channels).
+        They are shaped (rows, channels, orders) and (rows, channels, channels).
         The first `pairs` channels are voltages, each with a current.
         """
         # All rows in reach share the work, including those that another window gives.
