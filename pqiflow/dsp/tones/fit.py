@@ -160,6 +160,9 @@ def _terms(segment: Segment, tones: Tones) -> Integers:
             segment.cycles < LONG_CYCLES
         ):  # where a known tone is hard to see, its forecast is better
             room[(tones.tracks > 0) & (bins.min(axis=1) < 1.5 * RESOLVED_BINS)] = 1
+        # A harmonic's envelope would take a share of a new tone that sweeps across it.
+        crossing = tones.is_interharmonic & (tones.tracks == 0) & (tones.sweep_hz_s != 0)
+        room[~tones.is_interharmonic & (bins[crossing] < 2 * RESOLVED_BINS).any(axis=0)] = 1
         terms = np.minimum(terms, np.maximum(np.minimum(room, TERMS), 1).astype(np.intp))
     terms[tones.held] = 0
     return terms

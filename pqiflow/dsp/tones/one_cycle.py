@@ -103,4 +103,4 @@ def one_cycle_rms(data: Floats, centres: Floats, period: float) -> Floats:
 
 
 def _cycle_starts(centres: Floats, width: int, length: int) -> np.ndarray:
-    return np.clip(np.rint(centres - (width - 1) / 2).astype(np.intp), 0, length - width)
+    return np.clip(np.floor(centres - width / 2 + 1.001).astype(np.intp), 0, length - width)

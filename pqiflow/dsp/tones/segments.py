@@ -104,7 +104,8 @@ class Segmenter:
                 ]  # it may hold a step, which the tones have bent to
             margin = min(self._wanted.start - start, stop - self._wanted.stop)
             if margin < _LOOSE_CYCLES * cycle and _is_loose(found):
-                found = refit_envelopes(found.segment.untapered(), found.measured)
+                flat = refit_envelopes(found.segment.untapered(), found.measured)
+                found = replace(flat, settled=found.settled)
             return [Piece(start, stop, found)]
         found = replace(found, first=found.first + start, last=found.last + start)
         before = self._split(start, max(start, found.first - self._guard), cut)

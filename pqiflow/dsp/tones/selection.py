@@ -6,7 +6,7 @@ from scipy.linalg.lapack import dposv, dpotrf, dtrtrs
 from pqiflow.frames import Floats
 
 SIGNIFICANT = 12.0  # a column's energy over the noise's variance; noise gets there once in 2000
-_RIVALS = 0.03  # a squared correlation from which two columns compete for the same energy
+_BORROWED = 0.05  # a column waits if a better one could account for this share of its gain
 
 
 class NormalEquations:
@@ -32,27 +32,26 @@ class NormalEquations:
 
         A column is significant if it explains more than `noise` could in some channel. It must also
         have `least_novelty` of its energy outside the columns already chosen. Each round takes
-        every column that beats its rivals.
+        every column that has no better rival.
         """
         # The other columns and their products, less what the certain columns explain.
         lower = self._factor[certain:, certain:]
         count = len(lower)
         left = lower @ np.hstack([lower.T, self._scores[certain:] / noise])
         least = (least_novelty * self._energies)[certain:]
-        rivals = left[:, :count] ** 2 > _RIVALS * np.outer(left.diagonal(), left.diagonal())
+        spreads = np.maximum(left.diagonal(), least)
+        overlaps = left[:, :count] ** 2 / np.outer(spreads, spreads)  # squared correlations
+        np.fill_diagonal(overlaps, 0)
         used = np.arange(len(self._gram)) < certain
         while True:
             energies = left.diagonal()
-            gains = (
-                (left[:, count:] ** 2).max(axis=1)
-                * (energies > least)
-                / np.maximum(energies, least)
+            gains = (left[:, count:] ** 2).max(axis=1) / np.where(
+                energies > least, energies, np.inf
             )
-            best = np.flatnonzero(
-                (gains > SIGNIFICANT) & (gains >= (rivals * gains).max(axis=1, initial=0))
-            )
-            if not len(best):
+            if not (gains > SIGNIFICANT).any():
                 break
+            borrowed = (overlaps * gains * (gains > gains[:, None])).max(axis=1)
+            best = np.flatnonzero((gains > SIGNIFICANT) & (borrowed < _BORROWED * gains))
             used[certain + best] = True
             rows = left[best]
             left = left - rows[:, :count].T @ dposv(rows[:, best], rows)[1]

@@ -165,6 +165,8 @@ def may_hold_unresolved_tone(fit: Fit) -> bool:
     """Tell whether the fundamental may still beat with a tone that the fit lacks."""
     tones, segment = fit.tones, fit.segment
     least = _DOUBTFUL_SHARE * np.maximum(abs(tones.amplitudes[:, 1]), 0.1 * segment.scales)
+    if not fit.settled and (tones.is_interharmonic & (abs(tones.hz / tones.f1 - 1) < 0.5)).any():
+        return fit.measured.has_strong_interharmonics(segment.scales)
     hann = fit.remainder.hann
     first, middle, stop = hann.bins(np.array([0.5, 1.0, 1.5]) * tones.f1).tolist()
     unexplained = hann.magnitudes[:, first : stop + 1] * (segment.scales / least)[:, None]

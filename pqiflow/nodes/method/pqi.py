@@ -95,7 +95,7 @@ class Pqi(Node, name="pqi"):
         if supply.has_voltage:
             voltages = slice(supply.phases)
             # A wild sample has as much of every other order, so it sets no record.
-            clean_v = np.where(first > others, first, 0)[:, voltages].max(axis=1)
+            clean_v = np.where(first > 3 * others, first, 0)[:, voltages].max(axis=1)
             highest_v = np.maximum.accumulate(np.maximum(clean_v, self._highest_v))
             self._highest_v = highest_v[-1]
             dead_v = _DEAD_SHARE * (self.u_nominal or highest_v[:, None])

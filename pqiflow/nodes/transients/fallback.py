@@ -53,12 +53,12 @@ class Fallback(Node, name="fallback"):
 
     def _disagree(self, frame: Phasors, cycle_rms: Floats) -> NDArray[np.bool_]:
         magnitudes = abs(frame.values)
-        row_rms = np.sqrt(np.einsum("nck,nck->nc", magnitudes, magnitudes))
-        # A cycle's RMS beats with the interharmonics, and holds what lies above the top order.
+        # A cycle's RMS holds what lies above the top order, and beats with the interharmonics.
+        rest = np.nan_to_num(frame._rest)
+        row_rms = np.sqrt(np.einsum("nck,nck->nc", magnitudes, magnitudes) + rest**2)
         beats = magnitudes[:, :, frame._components.tracks > 0].sum(axis=2)
         largest = largest_of_kind(cycle_rms.max(axis=0), frame.supply.phases)
-        allowed = self.tolerance / 100 * (cycle_rms + 0.2 * largest) + beats
-        allowed += np.nan_to_num(frame._rest)
+        allowed = self.tolerance / 100 * (cycle_rms + 0.2 * largest) + beats + rest / 2
         # Errors that pass row by row must not add up, or energy would be lost or invented.
         bias = np.sqrt((row_rms**2).mean(axis=0)) - np.sqrt((cycle_rms**2).mean(axis=0))
         biased = abs(bias) > allowed.mean(axis=0) / 4
