@@ -42,7 +42,10 @@ def assert_agree():
             result.events.round({"start": 4}).sort_values(["start", "kind"], ignore_index=True)
             for result in (pieces, serial)
         ]
-        pd.testing.assert_frame_equal(*in_order, rtol=1e-3, atol=1e-3)
+        times = [events[["start", "end"]] for events in in_order]
+        pd.testing.assert_frame_equal(*times, rtol=1e-3, atol=1e-3)
+        # A step is measured against the forecast tones, which depend on where the run began.
+        pd.testing.assert_frame_equal(*in_order, rtol=1e-2, atol=1e-3)
         keys = ["time", "channel", "kind"]
         pd.testing.assert_frame_equal(pieces.components[keys], serial.components[keys])
         # The numbers may differ, but each must stand for one of the others.

@@ -20,7 +20,9 @@ distributed = pytest.importorskip("distributed", reason="the dask extra is not i
 # Workers get the node below as they would get one from a user's script.
 cloudpickle.register_pickle_by_value(sys.modules[__name__])
 
-DURATION_S = 95  # three pieces
+DURATION_S = 200  # three pieces
+FEWER_WINDOWS = {"windower.cycles": 50, "windower.hop_cycles": 40}  # to save time
+AS_SETTINGS = [f"{name}={value}" for name, value in FEWER_WINDOWS.items()]
 
 
 class Tripwire(pqiflow.Node, name="toy_tripwire"):
@@ -35,7 +37,7 @@ class Tripwire(pqiflow.Node, name="toy_tripwire"):
         if not hasattr(self, "started"):
             self.started = True
             (folder / f"started-{start_s:.0f}").write_text(str(os.getpid()))
-        if self.fault != "none" and start_s > 50 and not (folder / "tripped").exists():
+        if self.fault != "none" and start_s > 100 and not (folder / "tripped").exists():
             (folder / "tripped").touch()
             if self.fault == "raise":
                 raise ValueError("tripped")
@@ -58,13 +60,13 @@ def address():
 
 @pytest.fixture(scope="module")
 def recording(scenario):
-    dip = {"kind": "dip", "start_s": 31, "end_s": 33, "scale": 0.7}
+    dip = {"kind": "dip", "start_s": 66, "end_s": 68, "scale": 0.7}
     return pqiflow.simulate(scenario(DURATION_S, dip))
 
 
 @pytest.fixture(scope="module")
 def serial(recording):
-    return pqiflow.analyze(recording, u_nominal=230)
+    return pqiflow.analyze(recording, u_nominal=230, overrides=FEWER_WINDOWS)
 
 
 @pytest.fixture
@@ -79,7 +81,7 @@ def tripping(tmp_path):
     graph = tmp_path / "tripping.toml"
     graph.write_text(
         f"version = 1\n[nodes]\nwire = {{type='toy_tripwire', folder='{tmp_path}'}}\n"
-        "method = {type='graph', graph='step-aware', inputs=['wire']}"
+        f"method = {{type='graph', graph='step-aware', inputs=['wire'], {', '.join(AS_SETTINGS)}}}"
     )
     return lambda fault: {"graph": graph, "u_nominal": 230, "overrides": {"wire.fault": fault}}
 
@@ -130,7 +132,8 @@ def test_a_batch_keeps_its_order_and_outlives_a_bad_file(address, tmp_path):
 
 def test_the_command_writes_what_it_writes_alone(address, path, serial, cli, tmp_path):
     out, report = tmp_path / "indices.parquet", tmp_path / "report.html"
-    done = cli("analyze", path, "--scheduler", address, "--out", out, "--out", report)
+    options = ["--scheduler", address, *(f"--set={setting}" for setting in AS_SETTINGS)]
+    done = cli("analyze", path, *options, "--out", out, "--out", report)
     assert done.returncode == 0, done.stderr
     assert "1 dip" in done.stdout
     np.testing.assert_allclose(pd.read_parquet(out).p, serial.indices.p, rtol=1e-3)
