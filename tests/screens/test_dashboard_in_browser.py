@@ -7,6 +7,7 @@ from streamz import Stream
 
 import pqiflow
 from pqiflow.screens.sinks.dashboard import Dashboard
+from pqiflow.screens.sinks.trend_plot import TrendPlot
 from pqiflow.screens.style import DARK
 
 SCRIPT = "<script>window.ran = 1</script><img src=x onerror='window.ran = 1'>$$x$$"
@@ -118,6 +119,27 @@ def test_two_graphs_in_two_browsers_of_which_one_hangs(run_live, visit):
     second.page.select_option("#feeds select", "meter")
     second.page.wait_for_selector("#spectrum-caption:has-text('band')")
     assert set(pd.read_csv(second.download()).supply) == {"new", "meter"}
+
+
+def test_the_end_of_the_stream_does_not_wait_for_a_hidden_tab(visit):
+    stream = Stream()
+    sink = TrendPlot(stream, port=0, open_browser=False)
+    try:
+        tab = visit(sink.open())
+        tab.page.evaluate(
+            """() => {
+                window.requestAnimationFrame = () => 0
+                Object.defineProperty(document, "hidden", {value: true})
+            }"""
+        )
+        hide = "document.dispatchEvent(new Event('visibilitychange'))"
+        (page,) = sink._server._pages
+        assert page.will_ask_again()
+        tab.wait_until(lambda: tab.page.evaluate(hide) and page._is_hidden)
+        assert not page.will_ask_again()
+        tab.page.close()
+    finally:
+        pqiflow.flush(stream)
 
 
 def test_a_page_opened_early_shows_names_as_text_and_voltage_alone(visit):

@@ -135,9 +135,13 @@ def test_a_report_shows_old_events_with_cursors_a_table_and_status(recording, re
     report.wait_until(lambda: np.ptp(report.axis()) < 0.9 * (end - start))
 
 
-def test_a_report_prints_whole_on_a4(report_url, visit, tmp_path, require):
+def test_a_report_prints_whole_on_a4_as_soon_as_it_has_loaded(
+    report_url, browser, tmp_path, require
+):
     reader = require(shutil.which("pdftotext"), "pdftotext is not installed")
-    visit(report_url).page.pdf(path=tmp_path / "report.pdf", prefer_css_page_size=True)
+    with browser.new_page() as tab:
+        tab.goto(report_url, timeout=60_000)
+        tab.pdf(path=tmp_path / "report.pdf", prefer_css_page_size=True)
     words = subprocess.check_output([reader, "-bbox", tmp_path / "report.pdf", "-"]).decode()
     pages = words.split("<page ")[1:]
     assert all(page.startswith('width="59') and "<word" in page for page in pages)

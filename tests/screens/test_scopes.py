@@ -48,6 +48,7 @@ def test_the_shipped_graph_shows_every_stage_live(visit):
     assert {"samples", "without interharmonics", "shifted for ih1"} <= peaks.keys()
     tones = {label.partition(":")[0]: label.split()[-2].replace("−", "-") for label in spectra}
     assert [tones[name] for name in ("h1", "h3", "ih1")] == ["50.0", "150.0", "80.0"]
+    assert any(label.startswith("shifted for ih1: 10.00 A") for label in spectra)
     # The shift puts a band's edge midway between the tone and its nearest harmonic, at 100 Hz.
     assert (90 + float(tones["shifted for ih1"]) - 50) % 25 == 0
 

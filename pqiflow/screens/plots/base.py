@@ -46,7 +46,7 @@ const steps = least < 10
   : [15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 21600, 43200]
 const step = steps.find((each) => each >= least) ?? 86400 * Math.ceil(least / 86400)
 const first = Math.ceil((cb_data.start + origin_s) / step)
-const count = Math.floor((cb_data.end + origin_s) / step) - first + 1
+const count = Math.floor((cb_data.end + origin_s) / step + 1e-6) - first + 1
 return Array.from({length: count}, (_, at) => (first + at) * step - origin_s)
 """
 _TIME_LABEL = """

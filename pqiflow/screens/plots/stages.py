@@ -52,8 +52,9 @@ class _Panel:
         )
         self.figure.xaxis.ticker.desired_num_ticks = 4
         self.figure.multi_line("x", "y", color="colour", source=self._source)
-        font = {"text_font_size": "10px", "text_baseline": "top", "text_align": "right"}
+        font: dict[str, object] = {"text_font_size": "10px", "text_baseline": "top"}
         font |= {"background_fill_color": palette.card, "background_fill_alpha": 0.8}
+        font |= {"text_align": "right"}
         self.figure.text("right", "top", "label", color="colour", source=self._source, **font)
 
     def show(self, title: str, traces: list[_Trace], span: tuple[float, float]) -> None:
@@ -143,7 +144,7 @@ class Stages(Plot):
                 tone_hz, tone_rms = hz[share.argmax()], peak
             else:
                 x, y = _thinned(hz, level)
-                tone_hz, tone_rms = _strongest_tone(hz, rms, len(frame.time) / frame.supply.fs)
+                tone_hz, tone_rms = _strongest_tone(hz, rms, _padding(frame, hz))
             label = f"{name}: {wording.quantity(tone_rms, unit)} at {tone_hz:z.1f} Hz".replace(
                 "-", "−"
             )
@@ -184,15 +185,22 @@ def _strongest(traces: Mapping[str, Floats]) -> dict[str, float]:
     return {name: peak for name, peak in peaks.items() if name in chosen}
 
 
-def _strongest_tone(hz: Floats, rms: Floats, length_s: float) -> tuple[float, float]:
+def _strongest_tone(hz: Floats, rms: Floats, padding: float) -> tuple[float, float]:
     """Return its frequency and RMS. A Hann window spreads a tone over the lines around its peak."""
     peak = int(rms.argmax())
     if not peak:
         return float(hz[0]), float(rms[0])
     near = slice(max(peak - 2, 0), peak + 3)
-    lines = _HANN_LINES * max(1 / (length_s * (hz[1] - hz[0])), 1)  # more if the FFT was padded
+    lines = _HANN_LINES * padding
     power = rms[near].astype(float) ** 2
     return float(np.average(hz[near], weights=power)), float(np.sqrt(power.sum() / lines))
+
+
+def _padding(frame: Shown, hz: Floats) -> float:
+    """Return the length of a spectrum's FFT, over that of its waveform or of its whole window."""
+    size = round(frame.supply.fs / (hz[1] - hz[0]))
+    whole = len(getattr(frame, "window", frame).time)
+    return float(size / (whole if whole <= size else len(frame.time)))
 
 
 def _left_out(traces: Mapping[str, object]) -> str:

@@ -65,7 +65,15 @@ class Trends(Plot):
             source.data = {"time": rows.time, **rows.columns}
         self._draw_marks(view)
         self.is_blank = not self._sources
-        return "no indices" if self.is_blank else self._draw_doubts(view)
+        if self.is_blank:
+            return "no indices"
+        note = self._draw_doubts(view)
+        if not self.canvas.live:
+            return note
+        for panel in self.figures[:1]:  # the controls leave no room for a caption
+            heading = panel.title.text.text.partition(" · hatched")[0]
+            panel.title.text.text = f"{heading} · {note}" if note else heading
+        return ""
 
     def _send_close_ups(self, view: View, names: list[str]) -> None:
         """Send the whole rows around events, which the browser shows in place of thinned ones."""
