@@ -10,14 +10,14 @@ import sys
 # Before NumPy loads, so that every figure is for one core.
 os.environ["OPENBLAS_NUM_THREADS"] = os.environ["MKL_NUM_THREADS"] = "1"
 
-from benchmarks import cluster, comtrade_load, feeders, growth, iec_speed, soak, speed
+from benchmarks import cluster, comtrade_load, feeders, growth, page_memory, speed
 
 
 def main() -> None:
     """Run each benchmark in turn. Recordings on the command line join the comparison of speed."""
     print(f"Python {platform.python_version()} on {platform.machine()}, {os.cpu_count()} cores\n")
     speed.main(sys.argv[1:])
-    for benchmark in (iec_speed, feeders, comtrade_load, growth, cluster, soak):
+    for benchmark in (feeders, comtrade_load, growth, cluster, page_memory):
         print(flush=True)
         benchmark.main()
 

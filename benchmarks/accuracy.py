@@ -1,4 +1,4 @@
-"""Measure the method at steps and on close tones, against the simulator's truth.
+"""Measure the method at the paper's steps, against the simulator's truth.
 
 python -m benchmarks.accuracy
 """
@@ -35,14 +35,6 @@ def errors_near_steps(scenario: str, graph: str, seed: int) -> list[float]:
     ]
 
 
-def error_beside_a_tone(distance_hz: float, seed: int) -> float:
-    """Return the worst error in % of the fundamental, with 5 % at `distance_hz` from it."""
-    tone = {"frequency_hz": 50 + distance_hz, "u_rms": 5, "u_deg": 37 * seed}
-    scenario = {"wiring": "1p2w", "duration_s": 2, "components": [{"order": 1, "u_rms": 100}, tone]}
-    recording = pqiflow.simulate(scenario, seed=seed, snr_db=60, fs=6400)
-    return abs(pqiflow.analyze(recording).indices.u1 - 100).max()
-
-
 def main(draws: int = 50) -> None:
     """Print the worst figures over `draws` noise draws."""
     print(f"Worst of {draws} draws at 40 dB, 20 ms or more from a step")
@@ -52,10 +44,6 @@ def main(draws: int = 50) -> None:
             worst = np.max([errors_near_steps(scenario, graph, n) for n in range(draws)], axis=0)
             placing = " ".join(f"{ms:.1f}" for ms in worst[2:] if ms < np.inf)
             print(f"{scenario:19} {graph:11} {worst[0]:7.2f} {worst[1]:14.2f}   {placing}")
-    print("Worst error of the fundamental at 60 dB, with a 5 % tone beside it")
-    for distance_hz in (3, 4, 5, 6, 10, 25):
-        worst = max(error_beside_a_tone(distance_hz, seed) for seed in range(draws))
-        print(f"{distance_hz:4} Hz away: {worst:.2f} %")
 
 
 if __name__ == "__main__":

@@ -57,16 +57,6 @@ def run_peer(
     return system
 
 
-def race(
-    ours: Callable[[], object], theirs: Callable[[], object], signal_s: float, repeats: int
-) -> str:
-    """Return the median speeds, in times real time, and the median of their ratios."""
-    # In turns, so that both meet the same load on the machine.
-    times_s = np.array([(cpu_s(ours), cpu_s(theirs)) for _ in range(repeats)])
-    our_speed, their_speed = signal_s / np.median(times_s, axis=0)
-    return f"{our_speed:7.0f}× {their_speed:5.0f}× {np.median(times_s[:, 1] / times_s[:, 0]):6.2f}"
-
-
 def cpu_s(job: Callable[[], object]) -> float:
     """Return the CPU time that the job takes."""
     began = time.process_time()

@@ -208,7 +208,8 @@ class Tones:
         carriers = unit_phasors(self.turns(tau, which))
         if self.growth_per_s[which].any():
             carriers *= self.gains(tau[:, 0], which).T
-        envelopes = (tau / self.half_s) ** np.arange(TERMS) @ self.envelopes[:, :, which]
+        powers = np.vander(tau[:, 0] / self.half_s, TERMS, increasing=True)
+        envelopes = np.matmul(powers, self.envelopes[:, :, which], dtype=np.complex64)
         return np.asarray(envelopes.swapaxes(0, 1) * carriers[:, None])
 
     def rms_above(self, hz: float) -> Floats:

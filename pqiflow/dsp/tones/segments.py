@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from pqiflow.dsp.blas import one_thread
 from pqiflow.dsp.tones.fit import Fit, refit_envelopes
 from pqiflow.dsp.tones.frequency_steps import find_frequency_step
 from pqiflow.dsp.tones.least_squares import Carriers, taper
@@ -67,7 +68,8 @@ class Segmenter:
         if (cut := self._last_cut) and cut.last + self._cycle > first:
             start = min(max(first, cut.last + self._guard), stop)
             parts += [*self._before_last_cut, cut]
-        parts += self._split(start, stop, cut)
+        with one_thread():
+            parts += self._split(start, stop, cut)
         return parts, self._new_events(parts)
 
     def _split(self, start: int, stop: int, cut: Disturbance | None) -> list[Piece | Disturbance]:

@@ -90,10 +90,10 @@ class CloseTones:
         from_s, until_s = segment.middle_s - reach_s, segment.middle_s + reach_s
         oldest_s = until_s - _MEMORY_S * time_scale(segment.f0)
         memory = deque(part for part in self._memory if part.until_s > oldest_s)
-        if memory and not memory[-1].from_s <= from_s <= memory[-1].until_s <= until_s + 1e-9:
+        if memory and not from_s <= memory[-1].until_s <= until_s + 1e-9:
             memory.clear()  # a step or a gap lies between
         if memory:
-            from_s = (from_s + memory[-1].until_s) / 2
+            from_s = max((from_s + memory[-1].until_s) / 2, memory[-1].from_s)
             memory[-1] = memory[-1]._replace(until_s=from_s)
             memory[0] = memory[0]._replace(from_s=max(memory[0].from_s, oldest_s))
         memory.append(_Memory(fit.tones, fit.remainder.spectrum, from_s, until_s))

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pqiflow.dsp.blas import one_thread
 from pqiflow.dsp.unit_phasors import unit_phasors
 from pqiflow.dsp.wavelets.bands import Bands, FilterBank
 from pqiflow.dsp.wavelets.spectrum import Spectrum
@@ -37,7 +38,8 @@ def analytic_signals(bands: Bands, spectrum: Spectrum, instants: Instants) -> Co
     inverse_dft, carriers = _transform(
         bands.bank, count, spectrum.bin_hz, instants.since(spectrum.start_s)
     )
-    values = (inverse_dft @ bands.phasors.reshape(-1, width).T).reshape(-1, channels, count)
+    with one_thread():
+        values = (inverse_dft @ bands.phasors.reshape(-1, width).T).reshape(-1, channels, count)
     values *= carriers
     return np.asarray(values)
 

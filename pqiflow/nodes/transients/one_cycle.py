@@ -23,7 +23,7 @@ from pqiflow.settings import setting
 
 _EVENT_CYCLES = 3  # a step is told once this much has been seen after it
 # The fundamental's change within a cycle, from which a row may be 2 % out, and is near a step.
-_DOUBTFUL_CHANGE, _STEP_CHANGE = 0.01, 0.1
+_DOUBTFUL_CHANGE, _STEP_CHANGE = 0.008, 0.1
 
 
 class OneCycle(TrackingNode, name="one_cycle"):
