@@ -4,7 +4,7 @@
 
 The samples go over TCP as fast as the run takes them. The run has the dashboard, rotating files,
 a report, --capture and, if Mosquitto is installed, MQTT. It is killed twice and stopped once in
-the first quarter, so that the last run is long enough to show its memory. A day needs 2 GB of disk.
+the first quarter, so that the last run is long enough to show its memory. A day needs 1 GB of disk.
 The exit status is 1 if a check fails.
 """
 
