@@ -13,6 +13,7 @@ from pqiflow.screens.feed import Feed
 from pqiflow.screens.history import History
 from pqiflow.screens.plots.base import Canvas
 from pqiflow.screens.plots.trends import DASHES
+from pqiflow.screens.templates import new_environment
 from pqiflow.sinks._events import Event
 
 _MOST_LISTED = 1000
@@ -21,14 +22,7 @@ _MOST_LISTED = 1000
 @functools.cache
 def templates() -> jinja2.Environment:
     """Return the templates in `assets`."""
-    environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("pqiflow.screens", "assets"),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-        auto_reload=False,
-    )
+    environment = new_environment("assets")
     environment.filters |= {"duration": wording.duration, "fields": dataclasses.asdict}
     environment.globals["describe"] = catalogue.describe
     return environment

@@ -15,6 +15,7 @@ from pqiflow.compliance.verdicts import Finding, Judgement
 from pqiflow.formats.safe_files import check_writable, replacing
 from pqiflow.indices.event_classes import ieee_1159_class
 from pqiflow.screens.compliance import charts, wording
+from pqiflow.screens.templates import new_environment
 
 _PERCENTILES = (0, 5, 50, 95, 99, 100)
 _LISTED_EVENTS = 20
@@ -37,14 +38,7 @@ def write_report(
 ) -> None:
     """Write the report to `path`. `title` names what was measured."""
     check_writable(path)
-    templates = jinja2.Environment(
-        loader=jinja2.PackageLoader("pqiflow.screens.compliance", "."),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-    )
-    templates.filters |= {"number": wording.number, "interval": interval_in_words}
-    page = templates.get_template("report.html").render(
+    page = _template().render(
         version=__version__,
         title=title,
         judgement=judgement,
@@ -58,6 +52,12 @@ def write_report(
     )
     with replacing(path) as staged:
         staged.write_text(page, encoding="utf-8", errors="replace")
+
+
+def _template() -> jinja2.Template:
+    environment = new_environment("compliance")
+    environment.filters |= {"number": wording.number, "interval": interval_in_words}
+    return environment.get_template("report.html")
 
 
 def _harmonics(judgement: Judgement) -> Iterator[dict[str, Any]]:
