@@ -75,8 +75,10 @@ def test_one_day_of_it_is_indicative_and_a_damaged_or_doubled_file_is_named(week
         shutil.copy(path, tmp_path)
     shutil.copy(next(tmp_path.glob("pst*")), tmp_path / "pst - Copy.parquet")
     (tmp_path / "cut.parquet").write_bytes(next(tmp_path.glob("freq*")).read_bytes()[:999])
+    (tmp_path / "spoilt.csv").write_bytes(bytes(500))
     with pytest.warns(pqiflow.PqiflowWarning, match="cut.parquet cannot be read"):
         result = pqiflow.comply(tmp_path, u_nominal=230)
+    assert "spoilt.csv cannot be read" in " ".join(result.warnings)
     assert "144 rows of pst repeat an earlier time" in " ".join(result.warnings)
     assert result.verdicts.indicative.all()
     assert result.verdicts.set_index("quantity").coverage["thd"] == pytest.approx(1 / 7)

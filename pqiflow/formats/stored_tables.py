@@ -53,6 +53,8 @@ def read_stored(
         try:
             is_csv = file.suffix.lower() == ".csv"
             stored_name = _csv_name(file) if is_csv else _parquet_name(file)
+            if not (stored_name or is_stored(file)):
+                raise ValueError("it is not a table of results. Give a recording by its own name.")
             # A prefix may keep the meter's tables apart from those of another graph.
             if name := next((name for name in wanted if stored_name.endswith(name)), None):
                 yield name, _read_csv(file) if is_csv else _read_parquet(file)

@@ -4,7 +4,7 @@ from datetime import datetime, timedelta
 import numpy as np
 import pytest
 
-from pqiflow import PqiflowError, Recording
+from pqiflow import PqiflowError, PqiflowWarning, Recording
 from pqiflow.formats.detection import Hints
 from pqiflow.formats.reading import open_recording
 from pqiflow.formats.records import Records
@@ -275,6 +275,25 @@ def test_status_channels_give_their_changes(cfg, data_type, revision):
     assert list(found) == [f"trip {k}" for k in range(19)]
     for (changed, taken), expected in zip(found.values(), states, strict=True):
         np.testing.assert_array_equal(np.repeat(taken, np.diff(changed, append=800)), expected)
+
+
+def test_an_empty_status_field_is_not_read_as_off(cfg):
+    write_comtrade(cfg, STORED, data_type="ASCII", states=np.ones((2, 800), bool))
+    lines = [line.split(",") for line in cfg.with_suffix(".dat").read_text().splitlines()]
+    for number, fields in enumerate(lines):
+        fields[-2:] = "", "" if 100 < number < 200 else "1"
+    cfg.with_suffix(".dat").write_text("\n".join(map(",".join, lines)))
+    with pytest.warns(PqiflowWarning, match="missing: trip 0, trip 1"):
+        found = status_of(cfg)
+    assert {name: np.ravel(found[name]).tolist() for name in found} == {"trip 1": [0, 1]}
+
+
+def test_a_remark_above_the_station_does_not_hide_the_revision(cfg):
+    stored = STORED.copy()
+    stored[0, 55:60] = 99999
+    write_comtrade(cfg, stored, data_type="ASCII", revision="1999")
+    cfg.write_bytes(b"# exported by hand\r\n" + cfg.read_bytes())
+    np.testing.assert_array_equal(np.isnan(rows(load(cfg))), stored == 99999)
 
 
 @pytest.mark.parametrize(

@@ -84,6 +84,9 @@ LAYOUTS = {
         '"VERT_UNITS","S","mA","kV"', '"SIGNAL","TIME","ACH 1","ACH 2"', '"DATA"',
         *body("{t},{ma},{kv}"),
     ],
+    "Hioki, a label in another language": [
+        "VERT_UNITS,S,V,A", "Größe,TIME,CH1,CH2", "DATA", *body("{t},{u},{i}"),
+    ],
     "Hioki, units in the headings": [
         '"File name","WAVE0001.CSV","V 1.00"', '"Trigger Time","\'24-03-25 14:05:06"',
         '"Ch","CH1","CH2",', '"Mode","Voltage","Voltage",', '"Range","500V","1V",',

@@ -58,8 +58,9 @@ def parse_config(text: str) -> Config:
         raise PqiflowError(
             "It is not a COMTRADE configuration: line 2 must count the channels, as in 12,8A,4D."
         )
-    station = lines[0][1]
-    revision = station[-1] if re.fullmatch(r"(19|20)\d\d", station[-1]) and station[2:] else "1991"
+    # A remark may stand above or below the station's line. Files of 1991 name no revision.
+    years = (fields[-1] for _, fields in lines[:counts_at] if fields[2:])
+    revision = next((year for year in years if re.fullmatch(r"(19|20)\d\d", year)), "1991")
     rest = lines[counts_at + 1 :]
     channel_count = next(
         (at for at, (_, f) in enumerate(rest) if len(_filled(f)) == 1 and len(f) < 3), len(rest)

@@ -1,12 +1,13 @@
 """The samples of a COMTRADE record, in text or in binary."""
 
+import warnings
 from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 
 from pqiflow.channels import Channel
-from pqiflow.errors import PqiflowError
+from pqiflow.errors import PqiflowError, PqiflowWarning
 from pqiflow.formats.comtrade.config import Config
 from pqiflow.formats.comtrade.missing import LONGEST_SIGNAL_RUN, MissingMarks
 from pqiflow.formats.contents import StatusChanges, Store, read_rows
@@ -121,16 +122,32 @@ class ScaledRecords(Store):
 
 
 def status_changes(records: Store, count: int, config: Config) -> StatusChanges:
-    """Return where the status channels change, in the first `count` records."""
+    """Return where the status channels change, in the first `count` records.
+
+    A channel keeps its state across empty fields, and is left out if it has nothing else.
+    """
     names, first = config.status_names, FIRST_ANALOG + len(config.analogs)
     columns, size = range(first, first + len(names)), 1 + _STATES_AT_ONCE // len(names)
-    initial = records.read(columns, 0, 1)[:, 0] > 0
-    rows: list[list[int]] = [[0] for _ in names]
-    for start in range(0, count - 1, size):
-        states = records.read(columns, start, min(start + size + 1, count)) > 0
-        for own, changed in zip(rows, np.diff(states), strict=True):
-            own += (start + 1 + np.flatnonzero(changed)).tolist()
+    changes: dict[str, list[tuple[int, bool]]] = {name: [] for name in names}
+    incomplete: dict[str, None] = {}
+    for start in range(0, count, size):
+        values = records.read(columns, start, min(start + size, count))
+        for (name, own), row in zip(changes.items(), values, strict=True):
+            known = np.flatnonzero(~np.isnan(row))
+            if len(known) < len(row):
+                incomplete[name] = None
+            states = row[known] > 0
+            changed = np.diff(states.astype(np.int8), prepend=own[-1][1] if own else -1) != 0
+            own += zip((start + known[changed]).tolist(), states[changed].tolist(), strict=True)
+    if incomplete:
+        warnings.warn(
+            f"Some values of these status channels are missing: {', '.join(incomplete)}. "
+            "Each is shown in its last known state there, or not at all if it has no value.",
+            PqiflowWarning,
+            stacklevel=1,
+        )
     return {
-        name: (np.array(own), np.arange(len(own)) % 2 != state)
-        for name, own, state in zip(names, rows, initial, strict=True)
+        name: (np.array([0, *(row for row, _ in own[1:])]), np.array([on for _, on in own]))
+        for name, own in changes.items()
+        if own
     }

@@ -23,11 +23,16 @@ def find_headings(
     """Return each cell's name and unit, from the rows just above the numbers."""
     width = len(kinds)
     candidates: list[list[str]] = []
+    unit_counts = {sum(map(bool, row)) for row in above if fact_of(row[0]) == "unit"}
     for row in above[-_HEADING_ROWS:]:
         texts = [cell.strip().strip('"').strip() for cell in row]
         texts[0] = texts[0].lstrip("#%/! ")
         if _is_statement(texts, places):
             continue
+        # If it is as wide as a labelled row of units, it too has a label, in any language.
+        count = sum(map(bool, texts))
+        if count in unit_counts and count > len(places) and is_time(Channel.from_heading(texts[1])):
+            del texts[0]
         if len(texts) == width - 1 and kinds[-1] and texts[-1]:
             # One heading for a date and its time, or none for the row numbers.
             first_is_time = is_time(Channel.from_heading(texts[0]))
