@@ -61,7 +61,7 @@ def review(
         hidden |= passing
     # An unresolved tone that has grown out of all proportion soaks up some other change.
     rise = np.maximum(1, segment.levels / (levels_before + 1e-3 * segment.levels + 1e-300))[:, None]
-    swollen = fit.sizes[:, ours] > 1.5 * rise * sizes_before + FAINT_SHARE
+    swollen = fit.sizes[:, ours] > 1.5 * rise * sizes_before.max(axis=0) + FAINT_SHARE
     hidden |= (bins < RESOLVED_BINS) & swollen.any(axis=0)
 
     if _cancel_each_other(fit):

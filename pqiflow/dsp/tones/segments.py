@@ -131,7 +131,7 @@ class Segmenter:
         if suspected and (suspected.plain_to_see or not may_mimic):
             return suspected
         spare = segment.start + segment.length - self._wanted.stop
-        if after_cut and spare > 3 * self._cycle and unforeseen.is_rising_at_end():
+        if after_cut and spare > _LOOSE_CYCLES * self._cycle and unforeseen.is_rising_at_end():
             # With no taper, the start of a step would spoil the fit. The next window will see it.
             return Disturbance(
                 segment.length - round(self._cycle), segment.length, SETTLING, 0, 0.0

@@ -109,7 +109,7 @@ class Pqi(Node, name="pqi"):
         if much.any():
             self._has_warned = True
             row, channel = np.argwhere(much)[0]
-            share = 1 - (below / (below + rows.rest**2))[row, channel] ** 0.5
+            share = 1 - (1 + rows.rest[row, channel] ** 2 / below[row, channel]) ** -0.5
             warnings.warn(
                 f"At {rows.time[row]:.2f} s, much of channel {supply.channels[channel]} lies above "
                 "the highest harmonic order, as with PWM. The indices leave that part out, so its "
