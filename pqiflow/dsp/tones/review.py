@@ -3,6 +3,7 @@
 A tone is dropped when it is gone, not when it is hard to see. Then it is held on its forecast.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -26,6 +27,7 @@ from pqiflow.frames import Floats
 _CLEAR_OF_NOISE = 4.0  # a tone that is present, over the remainder beside it
 _WELL_KNOWN = 30.0  # one whose forecast can stand in for it, over the remainder when last measured
 _MOST_ENERGY = 1.3  # of the tones, over that of the samples; with more they cancel each other
+_LEAST_SWEEP_RADIANS = 0.05  # over half a segment
 _PLACES = np.linspace(-0.85, 0.85, 8)  # within a segment, where the tones' energy is read
 
 
@@ -65,14 +67,15 @@ def review(
     hidden |= (bins < RESOLVED_BINS) & swollen.any(axis=0)
 
     if _cancel_each_other(fit):
-        keep[:] = False
+        new = judged & (tones.tracks == 0)
+        keep &= ~new if new.any() else False
     keep[ours[hidden]] = False
     keep |= ~judged
     if keep.all():
         return None
     hidden &= judged[ours] & well_known
     hidden &= np.array([tracks.can_be_held(number, segment) for number in known.tracks], dtype=bool)
-    return Verdict(keep, known.take(hidden))
+    return Verdict(keep, _held(known.take(hidden)))
 
 
 def are_twins(segment: Segment, tones: Tones, within_hz: float) -> Flags:
@@ -81,6 +84,17 @@ def are_twins(segment: Segment, tones: Tones, within_hz: float) -> Flags:
     rank[~tones.is_interharmonic] = -1
     outranked = (tones.distances_hz < within_hz) & (rank[:, None] < rank)
     return np.asarray(tones.is_interharmonic & outranked.any(axis=1))
+
+
+def _held(forecast: Tones) -> Tones:
+    """Return forecasts that are to be taken as given. A barely visible sweep was likely an error."""
+    sweeping = np.pi * forecast.half_s**2 * abs(forecast.sweep_hz_s) > _LEAST_SWEEP_RADIANS
+    return replace(
+        forecast,
+        sweep_hz_s=forecast.sweep_hz_s * sweeping,
+        bend_hz_s2=forecast.bend_hz_s2 * sweeping,
+        held=np.ones(len(sweeping), dtype=bool),
+    )
 
 
 def _are_obvious(fit: Fit, judged: Flags, limits: SearchLimits) -> bool:

@@ -195,7 +195,6 @@ def _moving_orders(fit: Fit) -> np.ndarray:
     hann = fit.remainder.hann
     change += 2 * hann.near(hann.bins(tones.hz[harmonic]), np.array([-2, -1, 1, 2])).max(axis=2)
     largest = change.max(axis=0)
-    # Each costs a search, so only the largest few get one. A swing gets none.
-    largest *= largest < 4 * _SWING_SHARE
+    # Each costs a search, so only the largest few get one.
     first = np.argsort(-largest)[:4]
     return np.asarray(tones.orders[harmonic][first[largest[first] > _DOUBTFUL_SHARE]])

@@ -98,7 +98,6 @@ class ToneTracker:
             if not len(hold.hz) and _can_wait(fit, fit.measured.take(~keep)):
                 fit = without(fit, ~keep)
                 break
-            hold = replace(hold, held=np.ones(len(hold.hz), dtype=bool))
             fit = self._converge(segment, fit.measured.take(keep).joined(hold))
         return replace(fit, waiting=waiting) if waiting else fit
 

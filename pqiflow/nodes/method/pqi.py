@@ -92,6 +92,10 @@ class Pqi(Node, name="pqi"):
         """Tell, by row and channel, where there is no fundamental to speak of."""
         first, others = abs(rows.fundamental), np.sqrt(abs(rows.distortion.diagonal(0, 1, 2)))
         least = _LEAST_CURRENT_SHARE * others
+        # An opened phase keeps a trace of current, with little fundamental in it.
+        currents = slice(supply.phases * supply.has_voltage, None)
+        trace = _DEAD_SHARE * np.fmax.reduce(first[:, currents], axis=1, initial=0)[:, None]
+        least[:, currents] = np.maximum(least[:, currents], np.minimum(trace, others[:, currents]))
         if supply.has_voltage:
             voltages = slice(supply.phases)
             # A wild sample has as much of every other order, so it sets no record.
