@@ -45,6 +45,7 @@ def python_names():
 def arguments(name, function):
     found = inspect.signature(function).parameters.values()
     named = [one for one in found if one.kind not in (one.VAR_POSITIONAL, one.VAR_KEYWORD)]
+    named = [one for one in named if not one.name.startswith("_")]
     placed = [one for one in named if one.kind is one.POSITIONAL_OR_KEYWORD]
     places = [f"{at}={one.name}" for at, one in enumerate(placed)]
     yield f"arguments of {name}", [one.name for one in named] + places
