@@ -1,5 +1,7 @@
 """The IEEE 1459-2010 indices, from the phasors of a signal's components."""
 
+from functools import cache
+
 import numpy as np
 
 from pqiflow.frames import PHASES_OF_WIRING, Complexes, Floats
@@ -74,11 +76,14 @@ def indices_from_products(
         whole = {name: values[-1] for name, values in by_row.items()}
         if phases == 3:
             whole = _three_phase(whole, first)
-    return whole | {
-        f"{name}_{letter}": values[row]
-        for name, values in by_row.items()
-        for row, letter in enumerate("abc"[:phases])
-    }
+    for name, values in by_row.items():
+        whole.update(zip(_phase_names(name, phases), values, strict=False))
+    return whole
+
+
+@cache
+def _phase_names(name: str, phases: int) -> list[str]:
+    return [f"{name}_{letter}" for letter in "abc"[:phases]]
 
 
 def _effective_squares(

@@ -55,6 +55,16 @@ class Fit:
         which = np.flatnonzero(self.measured.is_interharmonic)
         return np.asarray(which[np.argsort(self.measured.hz[which])])
 
+    def leaves_under(self, share: float) -> bool:
+        """Tell whether the remainder's RMS is under this share of the scale in every channel."""
+        return bool(
+            (self.remainder.misfit * self.segment.levels < share * self.segment.scales).all()
+        )
+
+    def rms_above(self, hz: float) -> Floats:
+        """Return each channel's RMS above a frequency."""
+        return np.hypot(self.remainder.spectrum.rms_above(hz), self.measured.rms_above(hz))
+
 
 def fit_tones(segment: Segment, tones: Tones, *, measure_f1: bool = False) -> Fit:
     """Fit the envelopes of these carriers once.

@@ -27,31 +27,38 @@ def quick_estimate(
 
     No sample further than `REACH_CYCLES` nominal cycles from a centre is used.
     """
-    phasors = one_cycle_phasors(data, centres, period, top)
     aside = min(period / 2, REACH_CYCLES * cycle - period / 2 - 2)
     # At the record's ends the cycles move inwards.
-    room = max(0, data.shape[1] - period)
-    places = np.array([centres - aside, centres + aside]).clip(period / 2, period / 2 + room)
-    earlier, later = np.split(one_cycle_phasors(data, places.ravel(), period, 1), 2)
-    cycles = np.maximum(places[1] - places[0], 1e-9) / period
+    first, last = period / 2, max(period, data.shape[1]) - period / 2
+    back, ahead = np.maximum(centres - aside, first), np.minimum(centres + aside, last)
+    cycles = np.maximum(ahead - back, 1e-9) / period
+    three = one_cycle_phasors(data, np.concatenate([centres, back, ahead]), period, top)
+    three = three.reshape(3, len(centres), len(data), -1)
+    phasors = three[0]
+    # Only DC and the fundamental are compared, and only where no sample is missing.
+    now, earlier, later = np.where(np.isfinite(three[..., :2].sum(axis=0)), three[..., :2], 0)
 
     # Over one cycle, a slope is a sawtooth, whose harmonics are known.
-    slopes = np.nan_to_num((later - earlier)[:, :, 0].real) * (cycles > 0.4)[:, None]
-    orders = np.arange(1, top + 1)
-    sawtooth = 1j * (-1.0) ** orders / (np.pi * orders * 2**0.5)
-    inside = (centres >= period / 2) & (centres <= period / 2 + room)
-    phasors[:, :, 1:] -= (slopes * (inside / cycles)[:, None])[:, :, None] * sawtooth
+    inside = (first <= centres) & (centres <= last) & (cycles > 0.4)
+    slopes = (later - earlier)[:, :, :1].real * (inside / cycles)[:, None, None]
+    phasors[:, :, 1:] -= slopes * _sawtooth(top)
 
-    advance = later[:, :, 1] * earlier[:, :, 1].conj()
-    turn = np.angle(np.nansum(advance[:, :phases], axis=1) * np.exp(-2j * np.pi * cycles))
+    advance = (later[:, :phases, 1] * earlier[:, :phases, 1].conj()).sum(axis=1)
+    turn = np.angle(advance * np.exp(-2j * np.pi * cycles))
     expected = earlier[:, :, 1] * np.exp(1j * (turn + 2 * np.pi * cycles))[:, None]
-    sizes = np.nan_to_num(abs(phasors[:, :, 1]))
-    for kind in np.split(sizes, [phases], axis=1):
-        kind[:] = np.maximum(kind, 0.1 * kind.max(axis=1, initial=0)[:, None])
-    change = np.nan_to_num(abs(later[:, :, 1] - expected)) / (sizes + 1e-30)
-    seen = np.isfinite(advance[:, :phases]).any(axis=1) & (cycles > 0.1)
-    relative = np.where(seen, 1 + turn / (2 * np.pi * cycles), np.nan)
-    return QuickEstimate(phasors, relative, change.max(axis=1))
+    sizes = abs(now[:, :, 1])
+    for kind in sizes[:, :phases], sizes[:, phases:]:  # an idle phase is judged by the others
+        kind[:] = np.maximum(kind, 0.1 * kind.max(axis=1, initial=1e-30, keepdims=True))
+    change = (abs(later[:, :, 1] - expected) / sizes).max(axis=1)
+    relative = np.where((advance != 0) & (cycles > 0.1), 1 + turn / (2 * np.pi * cycles), np.nan)
+    return QuickEstimate(phasors, relative, change)
+
+
+@lru_cache(maxsize=8)
+def _sawtooth(top: int) -> Complexes:
+    """Return the phasors, from order 1, in the middle of a cycle that rises by 1."""
+    orders = np.arange(1, top + 1)
+    return np.asarray(1j * (-1.0) ** orders / (np.pi * orders * 2**0.5))
 
 
 def one_cycle_phasors(data: Floats, centres: Floats, period: float, top: int) -> Complexes:
@@ -103,4 +110,4 @@ def one_cycle_rms(data: Floats, centres: Floats, period: float) -> Floats:
 
 
 def _cycle_starts(centres: Floats, width: int, length: int) -> np.ndarray:
-    return np.clip(np.floor(centres - width / 2 + 1.001).astype(np.intp), 0, length - width)
+    return np.minimum(np.maximum(centres - width / 2 + 1.001, 0), length - width).astype(np.intp)

@@ -87,7 +87,7 @@ def are_twins(segment: Segment, tones: Tones, within_hz: float) -> Flags:
 
 
 def _held(forecast: Tones) -> Tones:
-    """Return forecasts that are to be taken as given. A barely visible sweep was likely an error."""
+    """Return forecasts to be taken as given. A barely visible sweep was likely an error."""
     sweeping = np.pi * forecast.half_s**2 * abs(forecast.sweep_hz_s) > _LEAST_SWEEP_RADIANS
     return replace(
         forecast,

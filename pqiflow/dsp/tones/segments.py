@@ -1,7 +1,6 @@
 """Cut a window at its steps, so that no tone fit straddles one."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,28 +8,18 @@ from pqiflow.dsp.blas import one_thread
 from pqiflow.dsp.tones.fit import Fit, refit_envelopes
 from pqiflow.dsp.tones.frequency_steps import find_frequency_step
 from pqiflow.dsp.tones.least_squares import Carriers, taper
-from pqiflow.dsp.tones.model import LONG_CYCLES, Segment, Tones, channel_rms, fundamental_shares
+from pqiflow.dsp.tones.model import LONG_CYCLES, Segment, Tones, channel_rms
+from pqiflow.dsp.tones.pieces import Piece, is_dead
 from pqiflow.dsp.tones.steps import BLIND_CYCLES, SETTLING, CycleDifference, Disturbance
 from pqiflow.dsp.tones.tracker import ToneTracker
-from pqiflow.dsp.tones.transitions import Transition, reach_s
 from pqiflow.frames import Floats, Supply
 
 _LEAST_CYCLES = 1.5  # a shorter segment gets no tone fit
 _GUARD_CYCLES = 0.08  # left out on each side of a cut, as its place is not exact
 _OFFSET_CYCLES = 8  # for this long after a large step, a segment may open with a decaying offset
 _LOOSE_CYCLES = 2.5  # of a tapered fit, at each end
-_SHARP_CYCLES = 0.25
-_WELL_FITTED = 0.05  # the misfit on both sides of a step whose rows can come from the tones
+_BLIND_MISFIT = 0.015  # with more, a piece too short to be searched may hold a step
 _ONE_EVENT_CYCLES = 1.5  # changes this close together are told as one
-
-
-@dataclass(frozen=True)
-class Piece:
-    """Samples `start` to `stop` of the stream, which lie between two cuts or ends."""
-
-    start: int
-    stop: int
-    fit: Fit | None
 
 
 class Segmenter:
@@ -100,10 +89,8 @@ class Segmenter:
                 return [Piece(start, stop, refit_envelopes(segment, forecast))]
         if isinstance(found, Fit):
             self._fits[key] = found
-            if found.segment.cycles < BLIND_CYCLES and not _leaves_under(found, _WELL_FITTED / 3):
-                return [
-                    Piece(start, stop, None)
-                ]  # it may hold a step, which the tones have bent to
+            if found.segment.cycles < BLIND_CYCLES and not found.leaves_under(_BLIND_MISFIT):
+                return [Piece(start, stop, None)]
             margin = min(self._wanted.start - start, stop - self._wanted.stop)
             if margin < _LOOSE_CYCLES * cycle and _is_loose(found):
                 flat = refit_envelopes(found.segment.untapered(), found.measured)
@@ -133,9 +120,8 @@ class Segmenter:
         spare = segment.start + segment.length - self._wanted.stop
         if after_cut and spare > _LOOSE_CYCLES * self._cycle and unforeseen.is_rising_at_end():
             # With no taper, the start of a step would spoil the fit. The next window will see it.
-            return Disturbance(
-                segment.length - round(self._cycle), segment.length, SETTLING, 0, 0.0
-            )
+            last_cycle = segment.length - round(self._cycle), segment.length
+            return Disturbance(*last_cycle, SETTLING, 0, 0.0)
         fit = tracker.follow(segment, forecast)
         if complete := may_lack_tones or not suspected:
             fit = tracker.complete(fit, forecast)
@@ -152,39 +138,11 @@ class Segmenter:
             if cut.first < self._wanted.stop:
                 since = cut.first - self._last_cut.last if self._last_cut else np.inf
                 # What rings on a dead line is the end of the event that opened it.
-                dead = all(map(_is_dead, parts[at - 1 : at + 2 : 2]))
+                dead = all(map(is_dead, parts[at - 1 : at + 2 : 2]))
                 if cut.kind != SETTLING and since > _ONE_EVENT_CYCLES * self._cycle and not dead:
                     events.append(cut)
                 self._last_cut, self._before_last_cut = cut, parts[at - 1 : at]
         return tuple(events)
-
-
-def share_out(
-    parts: list[Piece | Disturbance], span_s: tuple[float, float], supply: Supply
-) -> Iterator[tuple[Piece | Disturbance | Transition, tuple[float, float]]]:
-    """Yield each part that has rows to give within `span_s`, and the times of those rows."""
-    from_s, end_s = span_s
-    owners: list[Piece | Disturbance | Transition] = [*parts]
-    limits_s = [end_s] * len(parts)
-    for at, cut in enumerate(parts):
-        if not isinstance(cut, Disturbance):
-            continue
-        middle_s, cycles = (cut.first + cut.last) / 2 / supply.fs, 0.0
-        length_cycles = (cut.last - cut.first) * supply.f0 / supply.fs
-        if cut.large or length_cycles > 1:
-            sides = [_close_fit(part) for part in parts[at - 1 : at + 2 : 2]]
-            if length_cycles < _SHARP_CYCLES and len(sides) == 2 and sides[0] and sides[1]:
-                cycles = reach_s(supply.f0) * supply.f0
-                owners[at] = Transition(middle_s, cycles / supply.f0, sides[0], sides[1])
-            else:  # one-cycle estimates keep the energy, spread half a cycle each way
-                cycles = length_cycles / 2 + 0.5
-        if at:
-            limits_s[at - 1] = middle_s - cycles / supply.f0
-        limits_s[at] = middle_s + cycles / supply.f0
-    for owner, limit_s in zip(owners, limits_s, strict=True):
-        if from_s < (until_s := min(limit_s, end_s)):
-            yield owner, (from_s, until_s)
-            from_s = until_s
 
 
 def _left_by(fit: Fit, suspected: Disturbance | None, floors: Floats) -> Disturbance | None:
@@ -209,26 +167,6 @@ def _is_loose(fit: Fit) -> bool:
     at_ends = np.maximum(channel_rms(left[:, :cycle]), channel_rms(left[:, -cycle:]))
     inside = channel_rms(left[:, 3 * cycle : -3 * cycle])
     return bool((at_ends > 1.3 * inside + 3e-4 * segment.scales).any())
-
-
-def _is_dead(part: Piece | Disturbance) -> bool:
-    """Tell a piece in which neither voltages nor currents have a fundamental to speak of."""
-    if not isinstance(part, Piece) or (fit := part.fit) is None:
-        return False
-    return bool(
-        fit.sizes[:, 1].max() < 0.1 or max(fundamental_shares(fit.segment, fit.tones)) < 0.3
-    )
-
-
-def _close_fit(part: Piece | Disturbance) -> Tones | None:
-    """Return the tones of a piece, if they leave little of it."""
-    if not isinstance(part, Piece) or (fit := part.fit) is None:
-        return None
-    return fit.tones if _leaves_under(fit, _WELL_FITTED) else None
-
-
-def _leaves_under(fit: Fit, share: float) -> bool:
-    return bool((fit.remainder.misfit * fit.segment.levels < share * fit.segment.scales).all())
 
 
 def _without_interharmonics(segment: Segment, forecast: Tones) -> Floats:

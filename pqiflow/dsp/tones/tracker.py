@@ -42,6 +42,7 @@ class ToneTracker:
     def __init__(self, limits: SearchLimits) -> None:
         self._limits = limits
         self._known: Tones | None = None
+        self._waiting: Tones | None = None  # faint tones that the last search found
         self._levels: Floats = np.zeros(0)  # each channel's RMS where the known tones were fitted
         self._tracks = Tracks(limits)
         self._close_tones = CloseTones(limits)
@@ -68,7 +69,7 @@ class ToneTracker:
     def forecast(self, segment: Segment) -> Tones:
         """Return the tones that the segment is expected to hold."""
         if (segment.start / segment.fs - self._seen_until_s) * segment.f0 > PATIENCE_CYCLES:
-            self._known = None  # after a long gap
+            self._known = self._waiting = None  # after a long gap
         self._seen_until_s = (segment.start + segment.length) / segment.fs
         if self._known is None:
             return self._harmonics_afresh(segment)
@@ -79,6 +80,9 @@ class ToneTracker:
 
     def follow(self, segment: Segment, forecast: Tones) -> Fit:
         """Return the fit of the tones that were foreseen, wherever they have moved."""
+        if self._waiting and segment.cycles >= SHORT_CYCLES:
+            waiting = self._waiting.forecast(forecast.middle_s, forecast.half_s)
+            forecast = _within_band(segment, forecast.joined(waiting))
         return self._relock(self._converge(segment, forecast))
 
     def complete(self, fit: Fit, forecast: Tones) -> Fit:
@@ -116,7 +120,7 @@ class ToneTracker:
             known = known.take(worth_fitting)
         if known.held.any():
             known = replace(known, held=self._close_tones.holds(known))
-        self._known = known.joined(waiting) if waiting and with_close_tones is None else known
+        self._known, self._waiting = known, waiting if with_close_tones is None else None
         self._levels = segment.levels
         clean = abs(tones.amplitudes[:, 1]) * (fit.remainder.misfit < 0.3) * 0.5**0.5
         scales = largest_of_kind(clean, segment.phases)

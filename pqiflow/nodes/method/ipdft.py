@@ -4,7 +4,8 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 
-from pqiflow.dsp.tones.segments import Piece, Segmenter, share_out
+from pqiflow.dsp.tones.pieces import Piece, share_out
+from pqiflow.dsp.tones.segments import Segmenter
 from pqiflow.dsp.tones.sidebands import may_hold_unresolved_tone
 from pqiflow.dsp.tones.steps import Disturbance
 from pqiflow.dsp.tones.transitions import Transition
