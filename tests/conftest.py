@@ -1,9 +1,11 @@
 """Fixtures that every test may use."""
 
 import os
+import signal
 import socket
 import subprocess
 import sys
+import threading
 
 import pytest
 
@@ -30,6 +32,13 @@ def pytest_runtest_makereport():
 @pytest.hookimpl(wrapper=True)
 def pytest_make_collect_report():
     return _fail_if_skipped((yield))
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _ctrl_c_as_in_a_terminal():
+    """A background job ignores Ctrl-C, and so would every process that a test starts."""
+    if threading.current_thread() is threading.main_thread():
+        signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture(scope="session")

@@ -155,7 +155,7 @@ def press_ctrl_c(frame):
 
 
 def test_ctrl_c_ends_a_chain_as_the_end_of_its_source_would(capsys):
-    source = Stream.pq_simulator(repeat=True)
+    source = Stream.pq_simulator(scenario="steady")
     source.sink(press_ctrl_c)
     blocks = Delay(source).sink_to_list()
     source.run()
