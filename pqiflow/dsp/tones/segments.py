@@ -166,7 +166,9 @@ def _is_loose(fit: Fit) -> bool:
     cycle = round(segment.fs / segment.f0)
     at_ends = np.maximum(channel_rms(left[:, :cycle]), channel_rms(left[:, -cycle:]))
     inside = channel_rms(left[:, 3 * cycle : -3 * cycle])
-    return bool((at_ends > 1.3 * inside + 3e-4 * segment.scales).any())
+    # What the harmonics leave there is measured by their bands, but an interharmonic's is not.
+    allowed = 3e-4 if fit.measured.has_strong_interharmonics(segment.scales) else 1e-2
+    return bool((at_ends > 1.3 * inside + allowed * segment.scales).any())
 
 
 def _without_interharmonics(segment: Segment, forecast: Tones) -> Floats:

@@ -24,6 +24,7 @@ _DRIFT_TERMS = 6  # of the polynomial that stands for the harmonic over the whol
 _LEAST_BINS = 2.3  # nearer than this, that polynomial could mimic the tone
 _UNEXPLAINED = 0.25  # the most that a lone steady tone leaves, a mirror image included
 _SWING_SHARE = 0.3  # of the fundamental; so large a tone is a second machine, and a power swing
+_LEAST_FUNDAMENTAL = 0.3  # its peak, over the channel's RMS
 _DOUBTFUL_SHARE = 0.01  # of the fundamental
 
 
@@ -164,7 +165,9 @@ def band_signal(
 def may_hold_unresolved_tone(fit: Fit) -> bool:
     """Tell whether the fundamental may still beat with a tone that the fit lacks."""
     tones, segment = fit.tones, fit.segment
-    least = _DOUBTFUL_SHARE * np.maximum(abs(tones.amplitudes[:, 1]), 0.1 * segment.scales)
+    fundamentals = abs(tones.amplitudes[:, 1])
+    least = _DOUBTFUL_SHARE * np.maximum(fundamentals, 0.1 * segment.scales)
+    least[fundamentals < _LEAST_FUNDAMENTAL * segment.levels] = np.inf  # there is none to be wrong
     if not fit.settled and (tones.is_interharmonic & (abs(tones.hz / tones.f1 - 1) < 0.5)).any():
         return fit.measured.has_strong_interharmonics(segment.scales)
     hann = fit.remainder.hann

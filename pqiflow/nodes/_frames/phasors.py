@@ -139,6 +139,15 @@ class Phasors(Frame):
         rms = np.sqrt((abs(self.values) ** 2).mean(axis=0))
         return {"components": (self.frequencies[order], rms[:, order])}
 
+    def _only_noise(self) -> NDArray[np.bool_]:
+        """Tell the channels where tones explain little and the fundamental does not stand out."""
+        noise = self._misfit > 0.7
+        if noise.any():
+            squares = (abs(self.values) ** 2).mean(axis=0)
+            first = squares[:, self.orders == 1].sum(axis=1)
+            noise &= first < 8 * (squares.sum(axis=1) - first) / max(1, len(self.orders) - 1)
+        return np.asarray(noise)
+
     def _names(self) -> list[str]:
         return [
             f"ih{track}" if track else f"h{order:.0f}" if order else "dc"

@@ -19,7 +19,7 @@ from pqiflow.nodes._frames.phasors import Components, Phasors, Quality, unmeasur
 from pqiflow.settings import setting
 
 _MOST_ROWS = 512  # in one frame, so that a row a sample stays small in memory
-_STEADY_MISFIT = 0.03
+_STEADY_MISFIT = 0.015
 
 
 class Hilbert(Node, name="hilbert"):
@@ -56,7 +56,7 @@ class Hilbert(Node, name="hilbert"):
             )
         quality = np.full(len(time), Quality.UNRESOLVED if frame._unresolved else 0, dtype=np.int8)
         edges_s = frame._cuts_s
-        if fit.remainder.misfit.max() > _STEADY_MISFIT:  # beyond its ends, a change is not known
+        if not fit.leaves_under(_STEADY_MISFIT):  # beyond its ends, a change is not known
             edges_s += (
                 fit.tones.middle_s - fit.tones.half_s,
                 fit.tones.middle_s + fit.tones.half_s,

@@ -134,11 +134,7 @@ def _rows(frame: Phasors) -> _Rows:
     if missing.any():
         fundamental[:, missing] = distortion[:, missing] = distortion[:, :, missing] = np.nan
         rest = np.where(missing, np.nan, rest)
-    # Where tones explain little, a fundamental must stand out of the other orders.
-    only_noise = np.repeat(frame._misfit[None] > 0.7, len(frame.time), axis=0)
-    if only_noise.any():
-        mean_order = distortion.diagonal(0, 1, 2).mean(axis=0) / max(1, len(is_first) - 1)
-        only_noise &= (abs(fundamental) ** 2).mean(axis=0) < 8 * mean_order
+    only_noise = np.repeat(frame._only_noise()[None], len(frame.time), axis=0)
     rest = np.repeat(rest[None], len(frame.time), axis=0)
     return _Rows(frame.time, fundamental, distortion, frame.f1, frame.quality, rest, only_noise)
 

@@ -30,8 +30,8 @@ class Fallback(Node, name="fallback"):
 
     def process(self, frame: Phasors) -> Iterator[Phasors]:
         window, supply = frame._window, frame.supply
-        # Where the tones explain nearly all, no row can be far off.
-        doubtful = ~(frame._misfit < self.tolerance / 100)
+        # Where the tones explain nearly all, no row can be far off; and noise has no truth.
+        doubtful = ~((frame._misfit < self.tolerance / 100) | frame._only_noise())
         if not (window.data.size and doubtful.any()):
             yield frame
             return

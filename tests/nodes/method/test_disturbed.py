@@ -92,6 +92,14 @@ def test_a_dead_line_has_no_frequency_and_its_current_goes_on(bench, noise_v):
     assert live.f1.to_numpy() == pytest.approx(50.2, abs=0.005)
 
 
+def test_a_long_dead_voltage_does_not_disturb_the_current(bench):
+    b = bench(6, fs=1600)
+    u = b.sine(230, 50.1) * (b.t < 0.8) + b.noise(0.7)
+    rows = b.analyze(u, b.sine(10, 50.1) + b.sine(0.4, 83) + b.noise(0.03, 1)).indices.loc[0.85:]
+    assert rows.i1.to_numpy() == pytest.approx(10, abs=0.03)
+    assert not rows.quality.isin([2, 4]).any()
+
+
 @pytest.mark.parametrize("fs", [400, 6400])
 @pytest.mark.parametrize("noise", [0, 0.01])
 def test_no_signal_gives_no_ratios(bench, noise, fs):
