@@ -88,9 +88,10 @@ def fit_tones(segment: Segment, tones: Tones, *, measure_f1: bool = False) -> Fi
     return Fit(segment, extended, remainder, measured, settled)
 
 
-def refit_envelopes(segment: Segment, tones: Tones) -> Fit:
+def refit_envelopes(segment: Segment, tones: Tones, *, most_terms: int = TERMS) -> Fit:
     """Fit the envelopes of carriers that stay as they are."""
-    extended, remainder, _ = _fit_envelopes(segment, tones, _terms(segment, tones))
+    terms = np.minimum(_terms(segment, tones), most_terms)
+    extended, remainder, _ = _fit_envelopes(segment, tones, terms)
     envelopes = constant_envelopes(extended.amplitudes[:, : len(tones.hz)])
     return Fit(segment, extended, remainder, replace(tones, envelopes=envelopes), settled=True)
 

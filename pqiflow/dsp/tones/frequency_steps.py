@@ -43,7 +43,9 @@ def find_frequency_step(fit: Fit, forecast: Tones) -> Disturbance | None:
     bend = np.pi * tones.sweep_hz_s[1] * tau**2
     phasors = sums * np.exp(-1j * (2 * np.pi * tones.f1 * first_s + bend)) * (2 / width)
     phasors += (tau[:, None] / tones.half_s) ** np.arange(TERMS) @ (fundamental.conj() @ envelopes)
-    if forecast.is_interharmonic.any():
+    if tones.is_interharmonic.any():
+        if not forecast.is_interharmonic.any():
+            forecast = fit.measured.held_steady()
         # The interharmonics' envelopes have taken a part of any corner, and their forecast has not.
         time_s = tones.middle_s + tau
         taken = _beats(tones, time_s, tones.f1) - _beats(forecast, time_s, tones.f1)

@@ -184,6 +184,14 @@ class Tones:
             envelopes=constant_envelopes(self.amplitudes * change),
         )
 
+    def held_steady(self) -> "Tones":
+        """Return the tones as they are in the middle of the segment, with no sweep or growth."""
+        none, middle = np.zeros(len(self.hz)), self.analytic(np.array([self.middle_s]))[0]
+        envelopes = constant_envelopes(middle)
+        return replace(
+            self, sweep_hz_s=none, bend_hz_s2=none, growth_per_s=none, envelopes=envelopes
+        )
+
     def frequencies_at(self, time_s: float) -> tuple[Floats, Floats]:
         """Return the carriers' frequencies and rates of sweep at an instant."""
         tau = time_s - self.middle_s

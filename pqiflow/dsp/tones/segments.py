@@ -8,7 +8,7 @@ from pqiflow.dsp.blas import one_thread
 from pqiflow.dsp.tones.fit import Fit, refit_envelopes
 from pqiflow.dsp.tones.frequency_steps import find_frequency_step
 from pqiflow.dsp.tones.least_squares import Carriers, taper
-from pqiflow.dsp.tones.model import LONG_CYCLES, Segment, Tones, channel_rms
+from pqiflow.dsp.tones.model import LONG_CYCLES, Flags, Segment, Tones, channel_rms
 from pqiflow.dsp.tones.pieces import Piece, is_dead
 from pqiflow.dsp.tones.steps import BLIND_CYCLES, SETTLING, CycleDifference, Disturbance
 from pqiflow.dsp.tones.tracker import ToneTracker
@@ -85,14 +85,14 @@ class Segmenter:
             found = self._examine(segment, forecast, after_cut=start > self._first)
             if isinstance(found, Fit):
                 found = self.tracker.accept(found)
-            elif not self._cuts:  # the step would pull at the carriers if they were free
-                return [Piece(start, stop, refit_envelopes(segment, forecast))]
+            elif not self._cuts:  # the step would pull at whatever is free
+                return [Piece(start, stop, refit_envelopes(segment, forecast, most_terms=1))]
         if isinstance(found, Fit):
             self._fits[key] = found
             if found.segment.cycles < BLIND_CYCLES and not found.leaves_under(_BLIND_MISFIT):
                 return [Piece(start, stop, None)]
-            margin = min(self._wanted.start - start, stop - self._wanted.stop)
-            if margin < _LOOSE_CYCLES * cycle and _is_loose(found):
+            margins = np.array([self._wanted.start - start, stop - self._wanted.stop])
+            if _is_loose(found, margins < _LOOSE_CYCLES * cycle):
                 flat = refit_envelopes(found.segment.untapered(), found.measured)
                 found = replace(flat, settled=found.settled)
             return [Piece(start, stop, found)]
@@ -117,11 +117,8 @@ class Segmenter:
         may_mimic = may_lack_tones or forecast.has_strong_interharmonics(segment.scales)
         if suspected and (suspected.plain_to_see or not may_mimic):
             return suspected
-        spare = segment.start + segment.length - self._wanted.stop
-        if after_cut and spare > _LOOSE_CYCLES * self._cycle and unforeseen.is_rising_at_end():
-            # With no taper, the start of a step would spoil the fit. The next window will see it.
-            last_cycle = segment.length - round(self._cycle), segment.length
-            return Disturbance(*last_cycle, SETTLING, 0, 0.0)
+        if after_cut and (doubtful := self._doubtful_end(segment, unforeseen, suspected)):
+            return doubtful
         fit = tracker.follow(segment, forecast)
         if complete := may_lack_tones or not suspected:
             fit = tracker.complete(fit, forecast)
@@ -129,6 +126,23 @@ class Segmenter:
             return found
         fit = fit if complete else tracker.complete(fit, forecast)
         return (self._cuts and find_frequency_step(fit, forecast)) or fit
+
+    def _doubtful_end(
+        self, segment: Segment, unforeseen: CycleDifference, suspected: Disturbance | None
+    ) -> Disturbance | None:
+        """Return the end of the window if it may hold a step, and no row needs it.
+
+        Without a taper it would spoil the fit. The next window sees more of it.
+        """
+        if segment.start + segment.length < self._first + self._data.shape[1]:
+            return None
+        first = segment.length - round(self._cycle)
+        if suspected:
+            first = suspected.first
+        elif not unforeseen.is_rising_at_end():
+            return None
+        needed = segment.start + first < self._wanted.stop + self._cycle
+        return None if needed else Disturbance(first, segment.length, SETTLING, 0, 0.0)
 
     def _new_events(self, parts: list[Piece | Disturbance]) -> tuple[Disturbance, ...]:
         events = []
@@ -149,7 +163,10 @@ def _left_by(fit: Fit, suspected: Disturbance | None, floors: Floats) -> Disturb
     """Return the disturbance in a fit's remainder, if it has one."""
     segment, remainder = fit.segment, fit.remainder.samples
     period = segment.fs / fit.measured.f1
-    found = CycleDifference(remainder, period, floors, segment).clearest_disturbance()
+    left = CycleDifference(remainder, period, floors, segment)
+    if suspected and suspected.has_ended and left.is_loud_at(suspected):
+        return suspected
+    found = left.clearest_disturbance()
     if found and suspected and abs(found.first - suspected.first) < period / 2:
         return suspected
     if found and segment.is_tapered:  # the fit is loose at the ends, which other windows cover
@@ -158,13 +175,13 @@ def _left_by(fit: Fit, suspected: Disturbance | None, floors: Floats) -> Disturb
     return found
 
 
-def _is_loose(fit: Fit) -> bool:
-    """Tell whether a tapered fit leaves clearly more at its ends than in its middle."""
+def _is_loose(fit: Fit, ends: Flags) -> bool:
+    """Tell whether a tapered fit leaves clearly more at either of these `ends` than inside."""
     segment, left = fit.segment, fit.remainder.samples
-    if not segment.is_tapered:
+    if not (segment.is_tapered and ends.any()):
         return False
     cycle = round(segment.fs / segment.f0)
-    at_ends = np.maximum(channel_rms(left[:, :cycle]), channel_rms(left[:, -cycle:]))
+    at_ends = np.array([channel_rms(left[:, :cycle]), channel_rms(left[:, -cycle:])])[ends]
     inside = channel_rms(left[:, 3 * cycle : -3 * cycle])
     # What the harmonics leave there is measured by their bands, but an interharmonic's is not.
     allowed = 3e-4 if fit.measured.has_strong_interharmonics(segment.scales) else 1e-2

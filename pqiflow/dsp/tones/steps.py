@@ -36,6 +36,7 @@ class Disturbance:
     size: float  # a step's RMS change of the waveform, or a transient's peak
     large: bool = False  # it holds too much energy to be left out between two rows
     plain_to_see: bool = False
+    has_ended: bool = False  # its pulse is followed by quiet, as no drifting tone's would be
 
 
 class CycleDifference:
@@ -75,7 +76,9 @@ class CycleDifference:
         length = difference.shape[1]
         if side:  # the quiet comes after, so the same search runs backwards in time
             difference, start = difference[:, ::-1], length - start - _CELLS * cell
-        begin, end = _pulse_edges(difference, start, power[hit, at], quiet[side, hit, at], lead)
+        begin, end, ended = _pulse_edges(
+            difference, start, power[hit, at], quiet[side, hit, at], lead
+        )
         if side:
             begin, end = length - end, length - begin
         first, last = begin + lead, end + lead - round(self._period)
@@ -91,7 +94,12 @@ class CycleDifference:
             large = (power[:, at] > (_LARGE_STEP * self._scales) ** 2).any()
         else:
             large = size > _LARGE_TRANSIENT * self._scales[channel]
-        return Disturbance(first, last, kind, channel, size, bool(large), bool(plain))
+        return Disturbance(first, last, kind, channel, size, bool(large), bool(plain), ended)
+
+    def is_loud_at(self, found: Disturbance) -> bool:
+        """Tell whether the cycle after a disturbance changes enough to count."""
+        pulse = self._difference[found.channel, max(0, found.first - self._lead) :][: self._lead]
+        return bool(pulse @ pulse > self._lead * self._floors[found.channel] ** 2)
 
     def is_rising_at_end(self) -> bool:
         """Tell whether a pulse may have begun too late to be recognised."""
@@ -181,8 +189,8 @@ def _quiet_on_either_side(power: Floats, running: Floats) -> tuple[Floats, Float
 
 def _pulse_edges(
     difference: Floats, start: int, pulse: Floats, quiet: Floats, cycle: int
-) -> tuple[int, int]:
-    """Return where the pulse near `start` begins and ends, by a CUSUM of its squares each way."""
+) -> tuple[int, int, bool]:
+    """Return where the pulse near `start` begins and ends, by a CUSUM, and whether it does end."""
 
     def excess(values: Floats, background: Floats) -> Floats:
         thresholds = 3 * background + 1e-4 * pulse
@@ -206,6 +214,10 @@ def _pulse_edges(
         if (background * _CONTRAST < pulse).all():
             if (before < 2 * background).all():
                 break  # it was over already, and what is left stays
-            return begin, begin + int(excess(around[:, :end], background + 0.004 * pulse).argmax())
+            return (
+                begin,
+                begin + int(excess(around[:, :end], background + 0.004 * pulse).argmax()),
+                True,
+            )
         before = background
-    return begin, begin + cycle - 1
+    return begin, begin + cycle - 1, False

@@ -17,7 +17,7 @@ from pqiflow.dsp.tones.model import (
     fundamental_shares,
     largest_of_kind,
 )
-from pqiflow.dsp.tones.review import are_twins, review
+from pqiflow.dsp.tones.review import are_twins, has_gone_astray, review
 from pqiflow.dsp.tones.search import (
     HARMONIC_FLOOR,
     SearchLimits,
@@ -87,6 +87,14 @@ class ToneTracker:
 
     def complete(self, fit: Fit, forecast: Tones) -> Fit:
         """Return the fit with all the tones that its segment holds, and no others."""
+        fit = self._search_and_review(fit, forecast)
+        if self._known and has_gone_astray(fit):
+            harmonics = fit.measured.take(~fit.measured.is_interharmonic)
+            afresh = self._search_and_review(self._converge(fit.segment, harmonics), forecast)
+            return min(fit, afresh, key=lambda each: each.remainder.misfit.max())
+        return fit
+
+    def _search_and_review(self, fit: Fit, forecast: Tones) -> Fit:
         segment, waiting = fit.segment, None
         for _ in range(_MOST_SEARCHES):
             missing = missing_tones(fit, self._limits)
@@ -133,12 +141,13 @@ class ToneTracker:
         """Fit, and move the carriers until they suit their tones."""
         for _ in range(_MOST_FITS):
             fit = fit_tones(segment, tones, measure_f1=self._known is None)
-            if fit.settled:
-                break
             # A harmonic that is not fitted would pull the nearest tone to itself.
-            if (missing := missing_harmonics(fit, self._limits)) is not None:
+            may_pull = tones.is_interharmonic.any() and fit.remainder.peak > FAINT_SHARE
+            if may_pull and (missing := missing_harmonics(fit, self._limits)) is not None:
                 tones = tones.joined(missing)
                 continue
+            if fit.settled:
+                break
             tones = _within_band(segment, fit.measured)
             tones = tones.take(~are_twins(segment, tones, 1 / segment.duration_s))
         return fit

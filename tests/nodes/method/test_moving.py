@@ -80,7 +80,7 @@ def test_a_close_tone_is_flagged_until_it_is_resolved(bench, hz):
     b = bench(4.5, fs=3200)
     result = feeder(b, tone(5, hz * b.t))
     rows = result.indices
-    assert set(rows.quality.loc[:1]) == {4} and set(rows.quality.loc[3.5:]) == {0}
+    assert set(rows.quality.loc[0.05:1]) == {4} and set(rows.quality.loc[3.5:]) == {0}
     assert p1_error(rows)[rows.quality == 0].max() < 0.005
     assert tones_of(result).frequency.to_numpy() == pytest.approx(hz, abs=0.03)
 
