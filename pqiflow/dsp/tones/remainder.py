@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from pqiflow.dsp.tones.ipdft import HannSpectrum, hann_from_phasors
-from pqiflow.dsp.tones.model import RESOLVED_BINS, Segment, channel_rms
+from pqiflow.dsp.tones.model import RESOLVED_BINS, Integers, Segment, Tones, channel_rms
 from pqiflow.dsp.wavelets.spectrum import FADE_SHARE, Spectrum, faded_spectrum
 from pqiflow.frames import Floats
 
@@ -64,16 +64,16 @@ class Remainder:
         nearby = self.hann.around(self.hann.bins(hz), self.segment.f0 / 2)
         return np.asarray(nearby[:, :, nearby.shape[2] // 2] + 1e-9)
 
-    def own_share(self, tones_hz: Floats, f1: float) -> Floats:
-        """Return the size of the remainder that belongs to each interharmonic (channels, tones).
+    def own_share(self, tones: Tones, which: Integers) -> Floats:
+        """Return the size of the remainder that belongs to some interharmonics (channels, which).
 
-        It is 0 where there is as much around the harmonic below or above: it is then noise, or the
-        skirt of that harmonic's change.
+        It is 0 where there is as much around the fitted harmonic below or above: it is then noise,
+        or the skirt of that harmonic's change.
         """
-        below_hz = f1 * np.floor(tones_hz / f1)
-        tone, below, above = self.hann.bins(np.array([tones_hz, below_hz, below_hz + f1]))[
-            :, :, None
-        ]
+        hz, harmonics_hz = tones.hz[which], np.sort(tones.hz[~tones.is_interharmonic])
+        places = np.searchsorted(harmonics_hz, hz)
+        around_hz = np.append(harmonics_hz, self.segment.fs / 2)[np.array([places - 1, places])]
+        tone, below, above = self.hann.bins(np.array([hz, *around_hz]))[:, :, None]
         bins = np.array([tone, below, above]) + _NEAR_BINS
         # Each keeps to its own side of the middle between them.
         is_tones = (2 * bins > below + tone) & (2 * bins < tone + above)

@@ -27,6 +27,7 @@ _MOST_GROWTH = 2.0  # nepers in half a segment
 OUTRUN = 0.03  # a tone that leaves this share of itself has outrun its envelope
 # A tone that barely stands out would follow the noise if it could sweep.
 PROMINENT_ENOUGH = 15.0
+_IN_TUNE_RADIANS = 1.5  # over half a segment
 _CAPTURE_BINS = np.arange(-8, 9)
 
 # The instants at which an envelope is read, and their weights in each moment.
@@ -58,7 +59,7 @@ def retune(tones: Tones, remainder: Remainder, noise: Floats, terms: Integers) -
     sizes = tones.sizes(segment.scales)
     least = OUTRUN * sizes[:, free].max(axis=0)
     if segment.cycles >= LONG_CYCLES and others.any() and remainder.peak > least[others].min():
-        outrun = others & (remainder.own_share(tones.hz[free], tones.f1).max(axis=0) > least)
+        outrun = others & (remainder.own_share(tones, free).max(axis=0) > least)
         if outrun.any():
             more_values, more_slopes = _band_around(tones, free[outrun], remainder)
             values[:, :, outrun] += more_values
@@ -84,7 +85,9 @@ def retune(tones: Tones, remainder: Remainder, noise: Floats, terms: Integers) -
         doubt = _NOISE_GAINS * np.sqrt(SIGNIFICANT / segment.length / moments[:, 0])
         radians[1:] *= abs(radians[1:]) > doubt[1:]
         radians[1:] *= used.T[1:] | tones.is_interharmonic[free]  # the grid's sweep does not last
-        nepers = growth[free] * half_s + sums[:, 0].real / moments[:, 0]
+        # While a carrier is far off, its envelope says little of growth.
+        in_tune = abs(sums[:, 0].imag) < _IN_TUNE_RADIANS * moments[:, 0]
+        nepers = growth[free] * half_s + sums[:, 0].real / moments[:, 0] * in_tune
         growth[free] = (
             nepers.clip(-_MOST_GROWTH, _MOST_GROWTH) * ((abs(nepers) > doubt[0]) & others) / half_s
         )

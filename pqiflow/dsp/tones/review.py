@@ -140,7 +140,7 @@ def _are_drowned(
     if drowned.any():
         surprise = abs(tones.amplitudes[:, which] - forecast.amplitudes).T * 0.5**0.5 / scales
         drowned &= surprise.max(axis=1) < np.minimum(_CLEAR_OF_NOISE * noise, 0.7 * sizes)
-        drowned &= fit.remainder.own_share(tones.hz[which], tones.f1).max(axis=0) < noise
+        drowned &= fit.remainder.own_share(tones, which).max(axis=0) < noise
     return np.asarray(drowned)
 
 

@@ -62,7 +62,10 @@ def missing_harmonics(fit: Fit, limits: SearchLimits) -> Tones | None:
     if fit.remainder.peak < HARMONIC_FLOOR:
         return None
     orders, sizes = visible_harmonics(segment, fit.remainder.hann, tones.f1, limits)
-    if not (new := (orders[:, None] != tones.orders).all(axis=1)).any():
+    # What a sweeping tone leaves where it passes an order is no harmonic.
+    reach_hz = abs(tones.sweep_hz_s) * tones.half_s * tones.is_interharmonic * (not fit.settled)
+    passed = abs(orders[:, None] * tones.f1 - tones.hz) < 1.5 * reach_hz
+    if not (new := ((orders[:, None] != tones.orders) & ~passed).all(axis=1)).any():
         return None
     orders, sweeps = orders[new], orders[new] * tones.sweep_hz_s[1]
     return Tones.expected(

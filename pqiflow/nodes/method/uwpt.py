@@ -34,7 +34,7 @@ class Uwpt(Node, name="uwpt"):
         fit, remainder, bands = frame._fit, frame._remainder, None
         if fit and remainder and len(fit.interharmonics) and fit.remainder.peak > _NEGLIGIBLE:
             others = fit.interharmonics
-            owned = fit.remainder.own_share(fit.measured.hz[others], frame.f1) > _NEGLIGIBLE
+            owned = fit.remainder.own_share(fit.measured, others) > _NEGLIGIBLE
             owned &= fit.sizes[:, others] >= self.least_tone / 100
             if (sharing := owned.any(axis=0)).any():
                 tones_hz = frame.interharmonics_hz

@@ -40,6 +40,14 @@ def test_a_sweep_through_the_harmonics_keeps_its_track(bench, changes, rate_hz_s
     assert changes(result).empty
 
 
+@pytest.mark.parametrize("start_s", [0.9, 1.0, 1.1])
+def test_a_sweep_that_starts_abruptly_keeps_its_track(bench, changes, start_s):
+    b = bench(2.5)
+    result = feeder(b, tone(8, 70 * b.t + 24 * (b.t - start_s).clip(0) ** 2))
+    assert p1_error(result.indices).max() < 0.012
+    assert tones_of(result).track.nunique() == 1 and changes(result).empty
+
+
 def test_a_hunting_drive_is_followed(bench, changes):
     b = bench(3)
     beat = 25 * b.t + 5 / (2 * np.pi * 0.6) * np.sin(2 * np.pi * 0.6 * b.t)
