@@ -221,7 +221,8 @@ def test_block_size_changes_nothing(hz):
         pieces = meter(u, i, block=block, **options).tables
         assert pieces.keys() == whole.keys()
         for name in whole:
-            pd.testing.assert_frame_equal(pieces[name], whole[name], rtol=1e-7, atol=1e-7)
+            # The spectrum has single precision, whose rounding depends on the batch.
+            pd.testing.assert_frame_equal(pieces[name], whole[name], rtol=1e-5, atol=1e-4)
 
 
 def test_rms_and_power_agree_with_pqopen():

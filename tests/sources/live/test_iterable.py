@@ -44,8 +44,9 @@ def test_live_and_offline_give_the_same_rows(graph):
     def live(name):
         return pd.concat([t.to_pandas() for t in tables if t.name == name], ignore_index=True)
 
+    # The spectra have single precision, whose rounding depends on the batch.
     pd.testing.assert_frame_equal(
-        live("indices").set_index("time"), offline.indices, rtol=1e-6, atol=1e-6
+        live("indices").set_index("time"), offline.indices, rtol=1e-5, atol=1e-4
     )
     events = live("events").sort_values("start")
     assert events.kind.tolist() == offline.events.kind.tolist()
