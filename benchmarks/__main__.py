@@ -1,4 +1,4 @@
-"""Print every figure of docs/performance.md.
+"""Run every benchmark of docs/performance.md.
 
 python -m benchmarks [RECORDING ...]
 """

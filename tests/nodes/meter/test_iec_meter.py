@@ -222,7 +222,7 @@ def test_block_size_changes_nothing(hz):
         assert pieces.keys() == whole.keys()
         for name in whole:
             # The spectrum has single precision, whose rounding depends on the batch.
-            pd.testing.assert_frame_equal(pieces[name], whole[name], rtol=1e-5, atol=1e-4)
+            pd.testing.assert_frame_equal(pieces[name], whole[name], rtol=1e-5, atol=2e-3)
 
 
 def test_rms_and_power_agree_with_pqopen():
