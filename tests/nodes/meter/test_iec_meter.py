@@ -222,7 +222,11 @@ def test_block_size_changes_nothing(hz):
         assert pieces.keys() == whole.keys()
         for name in whole:
             # The spectrum has single precision, whose rounding depends on the batch.
-            pd.testing.assert_frame_equal(pieces[name], whole[name], rtol=1e-5, atol=2e-3)
+            ours, theirs = pieces[name].copy(), whole[name].copy()
+            if "phase" in theirs:  # a line that is mostly rounding has no phase
+                faint = ~(theirs.rms > 1)
+                ours.loc[faint, "phase"] = theirs.loc[faint, "phase"] = 0
+            pd.testing.assert_frame_equal(ours, theirs, rtol=1e-5, atol=2e-3)
 
 
 def test_rms_and_power_agree_with_pqopen():
