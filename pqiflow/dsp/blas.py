@@ -1,6 +1,7 @@
 """Keep small matrix products on one thread."""
 
-from contextlib import AbstractContextManager
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cache
 from typing import Any
 
@@ -8,15 +9,23 @@ import scipy.linalg  # noqa: F401  (its BLAS must be loaded before the libraries
 from threadpoolctl import ThreadpoolController
 
 
-def one_thread() -> AbstractContextManager[Any]:
-    """Return a context in which BLAS starts no threads.
+@contextmanager
+def one_thread() -> Iterator[None]:
+    """Keep BLAS from starting threads within this context.
 
     NumPy and SciPy each bring a pool of threads that spin while they wait. Many small products that
     go to each in turn then take several times as long as on one thread.
     """
-    return _libraries().limit(limits=1)
+    threaded = [(each, n) for each in _libraries() if (n := each.get_num_threads() or 1) > 1]
+    for library, _ in threaded:
+        library.set_num_threads(1)
+    try:
+        yield
+    finally:
+        for library, threads in threaded:
+            library.set_num_threads(threads)
 
 
 @cache
-def _libraries() -> Any:
-    return ThreadpoolController().select(user_api="blas")
+def _libraries() -> list[Any]:
+    return list(ThreadpoolController().select(user_api="blas").lib_controllers)

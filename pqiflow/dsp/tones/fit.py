@@ -30,7 +30,9 @@ _LARGE_SHARE = 0.015  # around a larger one, the remainder may be its own misfit
 _NEIGHBOUR_BINS = 6.0
 _TOLERANCE = 5e-4  # the share of a channel's scale that a carrier's error may leave unfitted
 _NOISE_SHARE = 0.2  # or this share of its noise, if that is more
-_FACTORIALS = np.array([np.inf, 1, 2, 6, 24])
+# By the number of an envelope's terms.
+_FACTORIALS, _HALF_TERMS = np.array([1.0, 1, 2, 6, 24]), np.array([0.0, 1, 1, 2, 2])
+_SPREAD_SHARES = np.array([0, 1, 1 / 2, 1 / 4, 1 / 8])
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,11 +45,6 @@ class Fit:
     measured: Tones  # the carriers that the envelopes point to, without the offsets
     settled: bool  # whether those carriers are so near that another fit would gain nothing
     waiting: Tones | None = None  # faint tones in the remainder, left for the next segment
-
-    @cached_property
-    def sizes(self) -> Floats:
-        """The measured tones' RMS as a share of their channel's scale (channels, tones)."""
-        return self.measured.sizes(self.segment.scales)
 
     @cached_property
     def interharmonics(self) -> Integers:
@@ -73,16 +70,18 @@ def fit_tones(segment: Segment, tones: Tones, *, measure_f1: bool = False) -> Fi
     """
     terms = _terms(segment, tones)
     extended, remainder, noise = _fit_envelopes(segment, tones, terms)
-    free = tones.is_interharmonic & (terms > 1) & (segment.cycles >= SHORT_CYCLES)
-    if free.any():
+    fitted = extended
+    if len(extended.hz) > len(terms):
+        fitted = replace(tones, envelopes=extended.envelopes[:, :, : len(terms)])
+    free = np.zeros(len(terms), dtype=bool)
+    if tones.has_interharmonics and segment.cycles >= SHORT_CYCLES:
         # A tone that needed no envelope, and left nothing, has not moved.
-        sizes = tones.sizes(segment.scales).max(axis=0)
-        free &= extended.envelopes[:, 1:, : len(terms)].any(axis=(0, 1)) | (
-            remainder.peak > OUTRUN * sizes
+        free = fitted.envelopes[:, 1:].any(axis=(0, 1)) | (
+            OUTRUN * tones.strengths < remainder.peak
         )
-        free &= tones.distances_hz.min(axis=1) * segment.duration_s >= RESOLVED_BINS / 2
+        free &= tones.is_interharmonic & (terms > 1)
+        free &= tones.nearest_bins >= RESOLVED_BINS / 2
     free[1] = (measure_f1 or segment.cycles >= SHORT_CYCLES) and terms[1] > 1
-    fitted = replace(tones, envelopes=extended.envelopes[:, :, : len(terms)])
     measured = retune(fitted, remainder, noise, terms * free)
     settled = _is_settled(segment, fitted, measured, terms, noise)
     return Fit(segment, extended, remainder, measured, settled)
@@ -156,27 +155,30 @@ def _terms(segment: Segment, tones: Tones) -> Integers:
     A harmonic needs no envelope for its own sake, as its band of the remainder holds its changes.
     It gets one where those changes would leak into an interharmonic.
     """
-    large = tones.sizes(segment.scales).max(axis=0) > _LARGE_SHARE
-    terms = 1 + large.astype(np.intp)
-    if tones.is_interharmonic.any():
-        bins = tones.distances_hz * segment.duration_s
-        terms[bins[tones.is_interharmonic].min(axis=0) < _NEIGHBOUR_BINS] = TERMS - 1
-        allowed = 2 + (tones.prominence > PROMINENT_ENOUGH)
-        terms = np.where(tones.is_interharmonic, np.where(large, TERMS, allowed), terms)
+    large = tones.strengths > _LARGE_SHARE
+    terms = 1 + large
+    if tones.has_interharmonics:
+        allowed = np.where(large, TERMS, 2 + (tones.prominence > PROMINENT_ENOUGH))
+        terms = np.where(tones.is_interharmonic, allowed, terms)
     terms[:2] = TERMS
-    if tones.is_interharmonic.any():
-        # Between two neighbours there is room for no more terms than bins.
-        room = 0.7 * np.partition(bins, 1, axis=1)[:, 1] + 0.3
-        if (
-            segment.cycles < LONG_CYCLES
-        ):  # where a known tone is hard to see, its forecast is better
-            room[(tones.tracks > 0) & (bins.min(axis=1) < 1.5 * RESOLVED_BINS)] = 1
-        # A harmonic's envelope would take a share of a new tone that sweeps across it.
-        crossing = tones.is_interharmonic & (tones.tracks == 0) & (tones.sweep_hz_s != 0)
-        room[~tones.is_interharmonic & (bins[crossing] < 2 * RESOLVED_BINS).any(axis=0)] = 1
-        terms = np.minimum(terms, np.maximum(np.minimum(room, TERMS), 1).astype(np.intp))
+    if tones.has_interharmonics and tones.nearest_bins.min() < _NEIGHBOUR_BINS:
+        terms = _terms_among_neighbours(segment, tones, terms)
     terms[tones.held] = 0
-    return terms
+    return np.asarray(terms)
+
+
+def _terms_among_neighbours(segment: Segment, tones: Tones, terms: Integers) -> Integers:
+    bins, harmonic = tones.distances_hz * segment.duration_s, ~tones.is_interharmonic
+    beside = harmonic & (bins[tones.is_interharmonic].min(axis=0) < _NEIGHBOUR_BINS)
+    # Between two neighbours there is room for no more terms than bins.
+    room = 0.7 * np.partition(bins, 1, axis=1)[:, 1] + 0.3
+    if segment.cycles < LONG_CYCLES:  # where a known tone is hard to see, its forecast is better
+        room[(tones.tracks > 0) & (tones.nearest_bins < 1.5 * RESOLVED_BINS)] = 1
+    # A harmonic's envelope would take a share of a new tone that sweeps across it.
+    crossing = tones.is_interharmonic & (tones.tracks == 0) & (tones.sweep_hz_s != 0)
+    room[harmonic & (bins[crossing] < 2 * RESOLVED_BINS).any(axis=0)] = 1
+    wanted = np.maximum(terms, beside * (TERMS - 1))
+    return np.asarray(np.minimum(wanted, np.maximum(room, 1)).astype(np.intp))
 
 
 def _is_settled(
@@ -184,17 +186,16 @@ def _is_settled(
 ) -> bool:
     """Tell whether each envelope had terms enough to make up for its carrier's error."""
     half_s = fitted.half_s
-    rate = 2j * np.pi * (measured.hz - fitted.hz) + (measured.growth_per_s - fitted.growth_per_s)
-    bow = np.pi * half_s**2 * abs(measured.sweep_hz_s - fitted.sweep_hz_s)
+    to_radians = [[2 * np.pi * half_s], [np.pi * half_s**2], [np.pi / 3 * half_s**3], [half_s]]
+    drift, bow, twist, nepers = abs(measured.laws - fitted.laws) * to_radians
     # The first terms of the exponential's series that the envelope lacks. Least squares spreads
     # each over the terms that it has, which leaves about 2 / 2**terms of it.
-    twist = np.pi / 3 * half_s**3 * abs(measured.bend_hz_s2 - fitted.bend_hz_s2)
-    lacking = (
-        abs(rate * half_s) ** terms / _FACTORIALS[terms] + (bow + twist) ** ((terms + 1) // 2) / 2
-    )
-    # What a plain harmonic leaves lands in its own band, which measures it but for the ends.
-    harmless = (terms <= 2) & ~fitted.is_interharmonic
-    harmless |= not fitted.has_strong_interharmonics(segment.scales)
-    floors = segment.scales[:, None] * np.where(harmless & segment.is_tapered, 20, 1) * _TOLERANCE
-    left = lacking * 2.0 ** (1 - terms) * (terms > 0) * abs(fitted.amplitudes) * 0.5**0.5
-    return bool((left <= np.maximum(floors, _NOISE_SHARE * noise[:, None])).all())
+    lacking = np.hypot(drift, nepers) ** terms / _FACTORIALS[terms]
+    lacking += (bow + twist) ** _HALF_TERMS[terms] / 2
+    left = lacking * _SPREAD_SHARES[terms] * fitted.sizes
+    left *= left > (_NOISE_SHARE * noise / segment.scales)[:, None]
+    if segment.is_tapered:
+        # What a plain harmonic leaves lands in its own band, which measures it but for the ends.
+        harmless = (terms <= 2) & ~fitted.is_interharmonic | (not fitted.has_strong_interharmonics)
+        left[:, harmless] /= 20
+    return bool(left.max() <= _TOLERANCE)

@@ -43,8 +43,8 @@ def find_frequency_step(fit: Fit, forecast: Tones) -> Disturbance | None:
     bend = np.pi * tones.sweep_hz_s[1] * tau**2
     phasors = sums * np.exp(-1j * (2 * np.pi * tones.f1 * first_s + bend)) * (2 / width)
     phasors += (tau[:, None] / tones.half_s) ** np.arange(TERMS) @ (fundamental.conj() @ envelopes)
-    if tones.is_interharmonic.any():
-        if not forecast.is_interharmonic.any():
+    if tones.has_interharmonics:
+        if not forecast.has_interharmonics:
             forecast = fit.measured.held_steady()
         # The interharmonics' envelopes have taken a part of any corner, and their forecast has not.
         time_s = tones.middle_s + tau

@@ -10,6 +10,7 @@ share. Each channel has its own envelope.
 """
 
 import copy
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -30,6 +31,7 @@ LONG_CYCLES = 12  # from this length a segment tells a sweep and a growth
 RESOLVED_BINS = 2.0  # a tone this far from all others can have its own frequency measured
 FAINT_SHARE = 0.005  # of the scale; a smaller tone is listed, but can hardly disturb another
 
+_DEGREES = np.arange(float(TERMS))
 _SPREAD = 0.36  # the RMS of s under a Hann window
 _LEAST_EXPONENT = -20.0  # smaller numbers than its exponential slow single precision down
 
@@ -45,7 +47,7 @@ class Segment:
         f0: float,
         phases: int,
         start: int = 0,
-        least_scales: Floats | float = 0.0,
+        least_scales: tuple[float, float] = (0.0, 0.0),
         after_step: bool = False,
     ) -> None:
         self.data = np.asarray(data, dtype=np.float32)
@@ -59,8 +61,12 @@ class Segment:
         self.is_tapered = self.cycles >= LONG_CYCLES and not after_step
         self.levels = channel_rms(self.data)
         # A channel is judged against the largest of its kind, so that a dead phase stays silent.
-        scales = np.maximum(largest_of_kind(self.levels, phases), least_scales)
-        self.scales = np.where(scales > 0, scales, 1.0)
+        u_levels, i_levels = by_kind(self.levels, phases)
+        u_scale = max([*u_levels, least_scales[0]]) or 1.0
+        i_scale = max([*i_levels, least_scales[1]]) or 1.0
+        self.scales = np.array([u_scale] * len(u_levels) + [i_scale] * len(i_levels))
+        # The RMS of all voltages together, and of all currents, as shares of their scales.
+        self.totals = math.hypot(*u_levels) / u_scale, math.hypot(*i_levels) / i_scale
 
     def untapered(self) -> "Segment":
         """Return the same segment, to be fitted with equal weight up to its ends."""
@@ -82,6 +88,7 @@ class Tones:
 
     middle_s: float
     half_s: float
+    scales: Floats  # of the segment's channels
     orders: Integers
     hz: Floats
     sweep_hz_s: Floats
@@ -109,6 +116,7 @@ class Tones:
         return cls(
             segment.middle_s,
             segment.duration_s / 2,
+            segment.scales,
             (zeros + orders).astype(np.intp),
             zeros + hz,
             zeros + sweep_hz_s,
@@ -120,7 +128,7 @@ class Tones:
             zeros.astype(bool),
         )
 
-    @property
+    @cached_property
     def f1(self) -> float:
         """The fundamental frequency in the middle of the segment."""
         return float(self.hz[1])
@@ -136,6 +144,16 @@ class Tones:
         return np.asarray(self.orders == INTERHARMONIC)
 
     @cached_property
+    def has_interharmonics(self) -> bool:
+        """Whether any tone is an interharmonic."""
+        return INTERHARMONIC in self.orders.tolist()
+
+    @cached_property
+    def laws(self) -> Floats:
+        """The carriers' frequency, sweep, bend and growth, shaped (4, tones)."""
+        return np.array([self.hz, self.sweep_hz_s, self.bend_hz_s2, self.growth_per_s])
+
+    @cached_property
     def distances_hz(self) -> Floats:
         """The RMS distance between every two tones over the segment. A sweep keeps tones apart."""
         spread_hz = _SPREAD * self.half_s * self.sweep_hz_s
@@ -143,45 +161,61 @@ class Tones:
         np.fill_diagonal(distances, np.inf)
         return np.asarray(distances)
 
+    @cached_property
+    def nearest_bins(self) -> Floats:
+        """Each tone's distance from its nearest neighbour, in bins of the segment's spectrum."""
+        return np.asarray(self.distances_hz.min(axis=1) * (2 * self.half_s))
+
     def harmonic_distances_hz(self, hz: Floats, sweep_hz_s: Floats) -> Floats:
         """Return the RMS distance of such tones from the nearest order, fitted or not."""
         orders = np.rint(hz / self.f1)
         spread_hz = _SPREAD * self.half_s * (sweep_hz_s - orders * self.sweep_hz_s[1])
         return np.asarray(np.hypot(hz - orders * self.f1, spread_hz))
 
-    def sizes(self, scales: Floats) -> Floats:
-        """Return each tone's RMS as a share of its channel's scale, shaped (channels, tones)."""
-        return np.asarray(abs(self.amplitudes) * (0.5**0.5 / scales)[:, None])
+    @cached_property
+    def sizes(self) -> Floats:
+        """Each tone's RMS as a share of its channel's scale, shaped (channels, tones)."""
+        return np.asarray(abs(self.amplitudes) * (0.5**0.5 / self.scales)[:, None])
 
-    def has_strong_interharmonics(self, scales: Floats) -> bool:
-        """Tell whether any interharmonic is more than faint."""
-        others = self.is_interharmonic
-        return bool(others.any() and self.sizes(scales)[:, others].max() > FAINT_SHARE)
+    @cached_property
+    def strengths(self) -> Floats:
+        """Each tone's size in the channel where it is largest."""
+        return np.asarray(self.sizes.max(axis=0))
+
+    @cached_property
+    def has_strong_interharmonics(self) -> bool:
+        """Whether any interharmonic is more than faint."""
+        others = self.has_interharmonics
+        return others and bool(self.strengths[self.is_interharmonic].max() > FAINT_SHARE)
 
     def take(self, which: Flags | Integers) -> "Tones":
         """Return some of the tones."""
-        return Tones(self.middle_s, self.half_s, *(x[..., which] for x in self._arrays()))
+        places = np.flatnonzero(which) if which.dtype == bool else which
+        arrays = (x.take(places, axis=-1) for x in self._arrays())
+        return Tones(self.middle_s, self.half_s, self.scales, *arrays)
 
     def joined(self, other: "Tones") -> "Tones":
         """Return these tones followed by the `other` ones of the same segment."""
         pairs = zip(self._arrays(), other._arrays(), strict=True)
-        return Tones(self.middle_s, self.half_s, *(np.concatenate(x, axis=-1) for x in pairs))
+        arrays = (np.concatenate(x, axis=-1) for x in pairs)
+        return Tones(self.middle_s, self.half_s, self.scales, *arrays)
 
-    def forecast(self, middle_s: float, half_s: float) -> "Tones":
+    def forecast(self, segment: Segment) -> "Tones":
         """Return the tones of another segment, if each goes on as its carrier does."""
-        ahead_s = middle_s - self.middle_s
-        turns = self.turns(ahead_s)
-        growth = self.growth_per_s * ahead_s + abs(self.growth_per_s) * (half_s - self.half_s)
-        hz, sweep_hz_s = self.frequencies_at(middle_s)
-        # No growth lasts, so it is not followed far.
-        change = np.exp(np.minimum(growth, 2) + 2j * np.pi * turns)
+        ahead_s, half_s = segment.middle_s - self.middle_s, segment.duration_s / 2
+        exponents = 2j * np.pi * self.turns(ahead_s)
+        if np.count_nonzero(growth := self.growth_per_s):
+            # No growth lasts, so it is not followed far.
+            exponents += np.minimum(growth * ahead_s + abs(growth) * (half_s - self.half_s), 2)
+        hz, sweep_hz_s = self.frequencies_at(segment.middle_s)
         return replace(
             self,
-            middle_s=middle_s,
+            middle_s=segment.middle_s,
             half_s=half_s,
+            scales=segment.scales,
             hz=hz,
             sweep_hz_s=sweep_hz_s,
-            envelopes=constant_envelopes(self.amplitudes * change),
+            envelopes=constant_envelopes(self.amplitudes * np.exp(exponents)),
         )
 
     def held_steady(self) -> "Tones":
@@ -195,14 +229,12 @@ class Tones:
     def frequencies_at(self, time_s: float) -> tuple[Floats, Floats]:
         """Return the carriers' frequencies and rates of sweep at an instant."""
         tau = time_s - self.middle_s
-        sweep_hz_s = self.sweep_hz_s + self.bend_hz_s2 * tau
-        return self.hz + (self.sweep_hz_s + sweep_hz_s) / 2 * tau, sweep_hz_s
+        now = np.dot([[1, tau, tau**2 / 2], [0, 1, tau]], self.laws[:3])
+        return now[0], now[1]
 
     def turns(self, since_middle_s: Floats | float, which: Flags | slice = slice(None)) -> Floats:
         """Return the carriers' phases in turns. Several instants are given as a column."""
-        tau = since_middle_s
-        sweeps = self.sweep_hz_s[which] + tau / 3 * self.bend_hz_s2[which]
-        return np.asarray(tau * (self.hz[which] + tau / 2 * sweeps))
+        return np.asarray((since_middle_s ** _DEGREES[1:] / (1, 2, 6)) @ self.laws[:3, which])
 
     def gains(self, since_middle_s: Floats, which: Flags | slice = slice(None)) -> Floats:
         """Return the carriers' magnitudes (tones, instants). Within the segment they peak at 1."""
@@ -214,9 +246,9 @@ class Tones:
         """Return each tone's analytic signal, shaped (instants, channels, tones)."""
         tau = (time_s - self.middle_s)[:, None]
         carriers = unit_phasors(self.turns(tau, which))
-        if self.growth_per_s[which].any():
+        if np.count_nonzero(self.growth_per_s[which]):
             carriers *= self.gains(tau[:, 0], which).T
-        powers = np.vander(tau[:, 0] / self.half_s, TERMS, increasing=True)
+        powers = (tau / self.half_s) ** _DEGREES
         envelopes = np.matmul(powers, self.envelopes[:, :, which], dtype=np.complex64)
         return np.asarray(envelopes.swapaxes(0, 1) * carriers[:, None])
 
@@ -240,9 +272,8 @@ class Tones:
 
 def fundamental_shares(segment: Segment, tones: Tones) -> tuple[float, float]:
     """Return the fundamental's share of the voltages' power, and of the currents'."""
-    first, whole = abs(tones.amplitudes[:, 1]) ** 2 / 2, segment.levels**2
-    u, i = slice(segment.phases), slice(segment.phases, None)
-    return first[u].sum() / (whole[u].sum() or 1), first[i].sum() / (whole[i].sum() or 1)
+    (u, i), (u_total, i_total) = by_kind(tones.sizes[:, 1], segment.phases), segment.totals
+    return (math.hypot(*u) / (u_total or 1)) ** 2, (math.hypot(*i) / (i_total or 1)) ** 2
 
 
 def constant_envelopes(amplitudes: Complexes) -> Complexes:
@@ -262,8 +293,6 @@ def channel_rms(data: Floats) -> Floats:
     return np.sqrt(np.einsum("cn,cn->c", data, data).astype(float) / data.shape[1])
 
 
-def largest_of_kind(values: Floats, phases: int) -> Floats:
-    """Return, for each channel, the largest value among the voltages or among the currents."""
-    largest = np.full(len(values), values[:phases].max())
-    largest[phases:] = values[phases:].max(initial=0)
-    return largest
+def by_kind(values: Floats, phases: int) -> tuple[list[float], list[float]]:
+    """Return the voltages' values and the currents' values."""
+    return values[:phases].tolist(), values[phases:].tolist()

@@ -55,7 +55,7 @@ def is_dead(part: Piece | Disturbance) -> bool:
     if not isinstance(part, Piece) or (fit := part.fit) is None:
         return False
     return bool(
-        fit.sizes[:, 1].max() < 0.1 or max(fundamental_shares(fit.segment, fit.tones)) < 0.3
+        fit.measured.strengths[1] < 0.1 or max(fundamental_shares(fit.segment, fit.tones)) < 0.3
     )
 
 

@@ -51,10 +51,9 @@ def review(
     keep = _are_present(fit, noise, limits)
 
     theirs, ours = np.nonzero((forecast.tracks[:, None] == tones.tracks) & (tones.tracks > 0))
-    known, bins = forecast.take(theirs), tones.distances_hz[ours].min(axis=1) * segment.duration_s
-    sizes_before = known.sizes(segment.scales)
+    known, bins = forecast.take(theirs), tones.nearest_bins[ours]
     noise_before = np.array([tracks.noise(number) for number in known.tracks])
-    well_known = sizes_before.max(axis=0) > np.maximum(FAINT_SHARE, _WELL_KNOWN * noise_before)
+    well_known = known.strengths > np.maximum(FAINT_SHARE, _WELL_KNOWN * noise_before)
     hidden = well_known & _are_drowned(fit, ours, known, noise[:, ours].max(axis=0), noise_before)
     if segment.cycles < LONG_CYCLES:
         keep[ours] |= (bins < RESOLVED_BINS) | (segment.cycles < SHORT_CYCLES)
@@ -64,7 +63,7 @@ def review(
         hidden |= passing
     # An unresolved tone that has grown out of all proportion soaks up some other change.
     rise = np.maximum(1, segment.levels / (levels_before + 1e-3 * segment.levels + 1e-300))[:, None]
-    swollen = fit.sizes[:, ours] > 1.5 * rise * sizes_before.max(axis=0) + FAINT_SHARE
+    swollen = tones.sizes[:, ours] > 1.5 * rise * known.strengths + FAINT_SHARE
     hidden |= (bins < RESOLVED_BINS) & swollen.any(axis=0)
 
     if _cancel_each_other(fit):
@@ -87,12 +86,12 @@ def has_gone_astray(fit: Fit) -> bool:
     wild &= tones.is_interharmonic
     if not wild.any() or segment.cycles < LONG_CYCLES:
         return False
-    return bool(fit.sizes[:, wild].max() > FAINT_SHARE) and not fit.leaves_under(_POOR_FIT)
+    return bool(tones.strengths[wild].max() > FAINT_SHARE) and not fit.leaves_under(_POOR_FIT)
 
 
 def are_twins(segment: Segment, tones: Tones, within_hz: float) -> Flags:
     """Tell which interharmonics lie this near one that is older or, failing that, larger."""
-    rank = tones.sizes(segment.scales).max(axis=0) + 1e3 * (tones.tracks > 0)
+    rank = tones.strengths + 1e3 * (tones.tracks > 0)
     rank[~tones.is_interharmonic] = -1
     outranked = (tones.distances_hz < within_hz) & (rank[:, None] < rank)
     return np.asarray(tones.is_interharmonic & outranked.any(axis=1))
@@ -113,16 +112,16 @@ def _are_obvious(fit: Fit, judged: Flags, limits: SearchLimits) -> bool:
     """Tell the common case: known tones, well apart, and nothing near their size left over."""
     tones, least = fit.measured, max(limits.floor, _WELL_KNOWN * fit.remainder.peak)
     return bool(
-        fit.sizes[:, judged].max(axis=0).min() > least
+        tones.strengths[judged].min() > least
         and tones.tracks[judged].all()
-        and tones.distances_hz[judged].min() * fit.segment.duration_s >= RESOLVED_BINS
+        and tones.nearest_bins[judged].min() >= RESOLVED_BINS
     )
 
 
 def _are_present(fit: Fit, noise: Floats, limits: SearchLimits) -> Flags:
     """Tell which tones stand clear of the `noise` beside them. A new one must also be apart."""
     tones = fit.measured
-    present = (fit.sizes > np.maximum(_CLEAR_OF_NOISE * noise, limits.floor)).any(axis=0)
+    present = (tones.sizes > np.maximum(_CLEAR_OF_NOISE * noise, limits.floor)).any(axis=0)
     present &= abs(tones.sweep_hz_s) < MOST_SWEEP * fit.segment.f0**2  # it chases something else
     if (new := tones.is_interharmonic & (tones.tracks == 0)).any():
         apart = clear_of_harmonics(fit, tones.hz, tones.sweep_hz_s, limits)
@@ -134,8 +133,7 @@ def _are_drowned(
     fit: Fit, which: Integers, forecast: Tones, noise: Floats, noise_before: Floats
 ) -> Flags:
     """Tell where a change nearby has raised the noise enough to explain all that a tone did."""
-    tones, scales = fit.measured, fit.segment.scales
-    sizes = forecast.sizes(scales).max(axis=0, initial=0)
+    tones, scales, sizes = fit.measured, fit.segment.scales, forecast.strengths
     drowned = noise > 3 * noise_before + 0.01 * sizes
     if drowned.any():
         surprise = abs(tones.amplitudes[:, which] - forecast.amplitudes).T * 0.5**0.5 / scales

@@ -114,7 +114,7 @@ class Segmenter:
         if suspected and suspected.kind == SETTLING:
             suspected = None  # it may be a decaying offset, which the fit will take
         may_lack_tones = segment.cycles >= LONG_CYCLES and (after_cut or tracker.known is None)
-        may_mimic = may_lack_tones or forecast.has_strong_interharmonics(segment.scales)
+        may_mimic = may_lack_tones or forecast.has_strong_interharmonics
         if suspected and (suspected.plain_to_see or not may_mimic):
             return suspected
         if after_cut and (doubtful := self._doubtful_end(segment, unforeseen, suspected)):
@@ -184,12 +184,12 @@ def _is_loose(fit: Fit, ends: Flags) -> bool:
     at_ends = np.array([channel_rms(left[:, :cycle]), channel_rms(left[:, -cycle:])])[ends]
     inside = channel_rms(left[:, 3 * cycle : -3 * cycle])
     # What the harmonics leave there is measured by their bands, but an interharmonic's is not.
-    allowed = 3e-4 if fit.measured.has_strong_interharmonics(segment.scales) else 1e-2
+    allowed = 3e-4 if fit.measured.has_strong_interharmonics else 1e-2
     return bool((at_ends > 1.3 * inside + allowed * segment.scales).any())
 
 
 def _without_interharmonics(segment: Segment, forecast: Tones) -> Floats:
-    if not forecast.has_strong_interharmonics(segment.scales):
+    if not forecast.has_strong_interharmonics:
         return segment.data
     others = forecast.take(forecast.is_interharmonic)
     return segment.data - Carriers(segment, others).synthesize(others.envelopes)

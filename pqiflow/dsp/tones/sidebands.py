@@ -144,7 +144,7 @@ class CloseTones:
             # It may be no more than the next term of a slow modulation.
             or explained[best] < 0.1 * np.vdot(drifting[-2:], drifting[-2:]).real
             or sizes.max() < HARMONIC_FLOOR
-            or (sizes > _SWING_SHARE * fit.sizes[:, 1] + HARMONIC_FLOOR).any()
+            or (sizes > _SWING_SHARE * fit.measured.sizes[:, 1] + HARMONIC_FLOOR).any()
         ):
             return None
         return centre_hz + float(trials_hz[best]), amplitudes[:, best] * segment.scales
@@ -169,7 +169,7 @@ def may_hold_unresolved_tone(fit: Fit) -> bool:
     least = _DOUBTFUL_SHARE * np.maximum(fundamentals, 0.1 * segment.scales)
     least[fundamentals < _LEAST_FUNDAMENTAL * segment.levels] = np.inf  # there is none to be wrong
     if not fit.settled and (tones.is_interharmonic & (abs(tones.hz / tones.f1 - 1) < 0.5)).any():
-        return fit.measured.has_strong_interharmonics(segment.scales)
+        return fit.measured.has_strong_interharmonics
     hann = fit.remainder.hann
     first, middle, stop = hann.bins(np.array([0.5, 1.0, 1.5]) * tones.f1).tolist()
     unexplained = hann.magnitudes[:, first : stop + 1] * (segment.scales / least)[:, None]

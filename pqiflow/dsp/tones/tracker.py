@@ -14,8 +14,8 @@ from pqiflow.dsp.tones.model import (
     SHORT_CYCLES,
     Segment,
     Tones,
+    by_kind,
     fundamental_shares,
-    largest_of_kind,
 )
 from pqiflow.dsp.tones.review import are_twins, has_gone_astray, review
 from pqiflow.dsp.tones.search import (
@@ -46,13 +46,14 @@ class ToneTracker:
         self._levels: Floats = np.zeros(0)  # each channel's RMS where the known tones were fitted
         self._tracks = Tracks(limits)
         self._close_tones = CloseTones(limits)
-        self._live_scales: list[tuple[float, Floats]] = []  # and until when each counts
+        self._live_scales: list[tuple[float, float, float]] = []  # until when, voltage, current
         self._seen_until_s = math.inf
 
-    def least_scales(self, time_s: float) -> Floats | float:
+    def least_scales(self, time_s: float) -> tuple[float, float]:
         """Return the live supply's recent level, beside which a dead line's ringing is small."""
         self._live_scales = [entry for entry in self._live_scales if entry[0] > time_s]
-        return np.max([scales for _, scales in self._live_scales], axis=0, initial=0.0)
+        _, u_scales, i_scales = zip((0.0, 0.0, 0.0), *self._live_scales, strict=True)
+        return max(u_scales), max(i_scales)
 
     @property
     def known(self) -> Tones | None:
@@ -76,13 +77,12 @@ class ToneTracker:
         known = self._known
         if abs(segment.middle_s - known.middle_s) * segment.f0 > _GRID_SWEEP_CYCLES:
             known = replace(known, sweep_hz_s=known.sweep_hz_s * known.is_interharmonic)
-        return _within_band(segment, known.forecast(segment.middle_s, segment.duration_s / 2))
+        return _within_band(segment, known.forecast(segment))
 
     def follow(self, segment: Segment, forecast: Tones) -> Fit:
         """Return the fit of the tones that were foreseen, wherever they have moved."""
         if self._waiting and segment.cycles >= SHORT_CYCLES:
-            waiting = self._waiting.forecast(forecast.middle_s, forecast.half_s)
-            forecast = _within_band(segment, forecast.joined(waiting))
+            forecast = _within_band(segment, forecast.joined(self._waiting.forecast(segment)))
         return self._relock(self._converge(segment, forecast))
 
     def complete(self, fit: Fit, forecast: Tones) -> Fit:
@@ -123,7 +123,7 @@ class ToneTracker:
             fit = self._converge(segment, with_close_tones)
         fit = self._tracks.name(fit)
         tones = known = fit.measured
-        worth_fitting = (fit.sizes.max(axis=0) > 0.5 * HARMONIC_FLOOR) | (tones.orders <= 1)
+        worth_fitting = (tones.strengths > 0.5 * HARMONIC_FLOOR) | (tones.orders <= 1)
         if not worth_fitting.all():
             known = known.take(worth_fitting)
         if known.held.any():
@@ -131,10 +131,11 @@ class ToneTracker:
         self._known, self._waiting = known, waiting if with_close_tones is None else None
         self._levels = segment.levels
         clean = abs(tones.amplitudes[:, 1]) * (fit.remainder.misfit < 0.3) * 0.5**0.5
-        scales = largest_of_kind(clean, segment.phases)
+        u_scale, i_scale = (max(kind, default=0.0) for kind in by_kind(clean, segment.phases))
         # A fault is over sooner, and its current is no measure of the load.
-        scales[segment.phases :] *= _CURRENT_SCALE_SHARE * (segment.cycles >= LONG_CYCLES)
-        self._live_scales.append((segment.middle_s + _SCALE_MEMORY_CYCLES / segment.f0, scales))
+        i_scale *= _CURRENT_SCALE_SHARE * (segment.cycles >= LONG_CYCLES)
+        until_s = segment.middle_s + _SCALE_MEMORY_CYCLES / segment.f0
+        self._live_scales.append((until_s, u_scale, i_scale))
         return fit
 
     def _converge(self, segment: Segment, tones: Tones) -> Fit:
@@ -142,7 +143,7 @@ class ToneTracker:
         for _ in range(_MOST_FITS):
             fit = fit_tones(segment, tones, measure_f1=self._known is None)
             # A harmonic that is not fitted would pull the nearest tone to itself.
-            may_pull = tones.is_interharmonic.any() and fit.remainder.peak > FAINT_SHARE
+            may_pull = tones.has_interharmonics and fit.remainder.peak > FAINT_SHARE
             if may_pull and (missing := missing_harmonics(fit, self._limits)) is not None:
                 tones = tones.joined(missing)
                 continue
@@ -181,10 +182,10 @@ class ToneTracker:
 
 def _can_wait(fit: Fit, tones: Tones) -> bool:
     """Tell whether these tones matter so little that the others need no new fit for their sake."""
-    size = tones.sizes(fit.segment.scales).max()
-    if fit.measured.has_strong_interharmonics(fit.segment.scales):
+    size = tones.strengths.max()
+    if fit.measured.has_strong_interharmonics:
         return fit.segment.is_tapered and bool(size < FAINT_SHARE)
-    if tones.is_interharmonic.any():
+    if tones.has_interharmonics:
         return bool(size < FAINT_SHARE)
     return bool(size < 5 * FAINT_SHARE)  # their bands measure them
 

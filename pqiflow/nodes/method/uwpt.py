@@ -35,7 +35,7 @@ class Uwpt(Node, name="uwpt"):
         if fit and remainder and len(fit.interharmonics) and fit.remainder.peak > _NEGLIGIBLE:
             others = fit.interharmonics
             owned = fit.remainder.own_share(fit.measured, others) > _NEGLIGIBLE
-            owned &= fit.sizes[:, others] >= self.least_tone / 100
+            owned &= fit.measured.sizes[:, others] >= self.least_tone / 100
             if (sharing := owned.any(axis=0)).any():
                 tones_hz = frame.interharmonics_hz
                 shifts_hz = 0 * tones_hz if frame._shifts_hz is None else frame._shifts_hz
