@@ -31,10 +31,12 @@ class HeldSamples:
         samples = np.empty((self._channels, stop - start))
         samples[:, : max(0, self.record.start - start)] = np.nan
         samples[:, max(0, self.record.stop - start) :] = np.nan
-        for at, block in self._blocks:
+        for at, block in reversed(self._blocks):
             first, last = max(start, at), min(stop, at + block.shape[1])
             if first < last:
                 samples[:, first - start : last - start] = block[:, first - at : last - at]
+            if at <= start:
+                break
         return samples
 
     def read_usable(self, start: int, stop: int) -> Floats:

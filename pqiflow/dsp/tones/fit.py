@@ -8,6 +8,7 @@ import numpy as np
 from pqiflow.dsp.tones.least_squares import Carriers
 from pqiflow.dsp.tones.model import (
     F1_RANGE,
+    FAINT_SHARE,
     INTERHARMONIC,
     LONG_CYCLES,
     RESOLVED_BINS,
@@ -185,17 +186,17 @@ def _is_settled(
     segment: Segment, fitted: Tones, measured: Tones, terms: Integers, noise: Floats
 ) -> bool:
     """Tell whether each envelope had terms enough to make up for its carrier's error."""
-    half_s = fitted.half_s
-    to_radians = [[2 * np.pi * half_s], [np.pi * half_s**2], [np.pi / 3 * half_s**3], [half_s]]
-    drift, bow, twist, nepers = abs(measured.laws - fitted.laws) * to_radians
+    drift, bow, twist = 2 * np.pi * abs(measured.phase_terms - fitted.phase_terms)
+    nepers = (measured.growth_per_s - fitted.growth_per_s) * fitted.half_s
     # The first terms of the exponential's series that the envelope lacks. Least squares spreads
     # each over the terms that it has, which leaves about 2 / 2**terms of it.
     lacking = np.hypot(drift, nepers) ** terms / _FACTORIALS[terms]
     lacking += (bow + twist) ** _HALF_TERMS[terms] / 2
-    left = lacking * _SPREAD_SHARES[terms] * fitted.sizes
+    left = np.minimum(lacking * _SPREAD_SHARES[terms], 1) * fitted.sizes
     left *= left > (_NOISE_SHARE * noise / segment.scales)[:, None]
     if segment.is_tapered:
         # What a plain harmonic leaves lands in its own band, which measures it but for the ends.
         harmless = (terms <= 2) & ~fitted.is_interharmonic | (not fitted.has_strong_interharmonics)
+        harmless |= fitted.strengths < FAINT_SHARE
         left[:, harmless] /= 20
     return bool(left.max() <= _TOLERANCE)

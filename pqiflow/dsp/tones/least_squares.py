@@ -25,16 +25,13 @@ class Carriers:
     def __init__(self, segment: Segment, tones: Tones) -> None:
         self._segment, self._hz = segment, tones.hz
         self._powers = _powers(segment.length)
-        half_s = tones.half_s
-        laws = np.array([tones.hz, tones.sweep_hz_s, tones.bend_hz_s2]).T
-        radians = laws * (-2 * np.pi * np.array([half_s, half_s**2 / 2, half_s**3 / 6]))
         # The cosine and minus the sine: what a real and an imaginary part multiply.
         waves = np.empty((len(tones.hz), 2, segment.length), dtype=np.float32)
-        angles = radians.astype(np.float32) @ self._powers[1:]
+        angles = (-2 * np.pi * tones.phase_terms.T).astype(np.float32) @ self._powers[1:]
         np.cos(angles, out=waves[:, 0])
         np.sin(angles, out=waves[:, 1])
         if (growing := tones.growth_per_s != 0).any():
-            waves[growing] *= tones.gains(self._powers[1] * half_s, growing)[:, None]
+            waves[growing] *= tones.gains(self._powers[1] * tones.half_s, growing)[:, None]
         self._waves = waves
 
     def synthesize(self, envelopes: Complexes, stride: int = 1) -> Floats:

@@ -31,7 +31,6 @@ LONG_CYCLES = 12  # from this length a segment tells a sweep and a growth
 RESOLVED_BINS = 2.0  # a tone this far from all others can have its own frequency measured
 FAINT_SHARE = 0.005  # of the scale; a smaller tone is listed, but can hardly disturb another
 
-_DEGREES = np.arange(float(TERMS))
 _SPREAD = 0.36  # the RMS of s under a Hann window
 _LEAST_EXPONENT = -20.0  # smaller numbers than its exponential slow single precision down
 
@@ -154,6 +153,12 @@ class Tones:
         return np.array([self.hz, self.sweep_hz_s, self.bend_hz_s2, self.growth_per_s])
 
     @cached_property
+    def phase_terms(self) -> Floats:
+        """The coefficients of s, s² and s³ in each carrier's phase, in turns (3, tones)."""
+        half_s = self.half_s
+        return np.asarray(self.laws[:3] * [[half_s], [half_s**2 / 2], [half_s**3 / 6]])
+
+    @cached_property
     def distances_hz(self) -> Floats:
         """The RMS distance between every two tones over the segment. A sweep keeps tones apart."""
         spread_hz = _SPREAD * self.half_s * self.sweep_hz_s
@@ -232,9 +237,9 @@ class Tones:
         now = np.dot([[1, tau, tau**2 / 2], [0, 1, tau]], self.laws[:3])
         return now[0], now[1]
 
-    def turns(self, since_middle_s: Floats | float, which: Flags | slice = slice(None)) -> Floats:
+    def turns(self, since_middle_s: Floats | float) -> Floats:
         """Return the carriers' phases in turns. Several instants are given as a column."""
-        return np.asarray((since_middle_s ** _DEGREES[1:] / (1, 2, 6)) @ self.laws[:3, which])
+        return np.asarray((since_middle_s / self.half_s) ** np.arange(1, 4) @ self.phase_terms)
 
     def gains(self, since_middle_s: Floats, which: Flags | slice = slice(None)) -> Floats:
         """Return the carriers' magnitudes (tones, instants). Within the segment they peak at 1."""
@@ -244,11 +249,11 @@ class Tones:
 
     def analytic(self, time_s: Floats, which: Flags | slice = slice(None)) -> Complexes:
         """Return each tone's analytic signal, shaped (instants, channels, tones)."""
-        tau = (time_s - self.middle_s)[:, None]
-        carriers = unit_phasors(self.turns(tau, which))
+        tau = time_s - self.middle_s
+        powers = np.vander(tau / self.half_s, TERMS, increasing=True)
+        carriers = unit_phasors(powers[:, 1:] @ self.phase_terms[:, which])
         if np.count_nonzero(self.growth_per_s[which]):
-            carriers *= self.gains(tau[:, 0], which).T
-        powers = (tau / self.half_s) ** _DEGREES
+            carriers *= self.gains(tau, which).T
         envelopes = np.matmul(powers, self.envelopes[:, :, which], dtype=np.complex64)
         return np.asarray(envelopes.swapaxes(0, 1) * carriers[:, None])
 

@@ -89,31 +89,33 @@ def _interharmonic_peaks(fit: Fit, limits: SearchLimits) -> Tones | None:
     top_hz = (min(limits.harmonics, segment.top_order(tones.f1)) + 0.5) * tones.f1
     strongest = spectrum.magnitudes[:, : int(top_hz / spectrum.bin_hz) + 2].max(axis=0)
     peaks = local_maxima(strongest, floor)
-    # Most peaks are faint harmonics, or what the fitted ones leave.
-    orders = peaks * (spectrum.bin_hz / tones.f1)
-    peaks = peaks[abs(orders - np.rint(orders)) * tones.f1 > spectrum.bin_hz]
-    peaks = peaks[np.argsort(-strongest[peaks])[: 4 * limits.most_interharmonics]]
-    if not len(peaks):
-        return None
-    prominences = _prominences(spectrum, peaks, segment.f0, limits)
-    peaks, prominences = peaks[prominences > _PROMINENT], prominences[prominences > _PROMINENT]
-    if not len(peaks):
-        return None
     hz = interpolate_peaks(strongest, peaks) * spectrum.bin_hz
+    # Most peaks are faint harmonics, or what the fitted tones leave.
+    spacing_hz = max(limits.spacing_hz, RESOLVED_BINS / segment.duration_s)
+    known_hz = np.append(tones.hz[tones.is_interharmonic], segment.fs / 2)
+    orders = peaks * (spectrum.bin_hz / tones.f1)
+    apart = abs(orders - np.rint(orders)) * tones.f1 > spectrum.bin_hz
+    apart &= abs(hz[:, None] - known_hz).min(axis=1) >= spacing_hz
+    best = np.argsort(-strongest[peaks] * apart)[: min(apart.sum(), 4 * limits.most_interharmonics)]
+    if not len(best):
+        return None
+    prominences = _prominences(spectrum, peaks[best], segment.f0, limits)
+    best, prominences = best[prominences > _PROMINENT], prominences[prominences > _PROMINENT]
+    if not len(best):
+        return None
+    peaks, hz = peaks[best], hz[best]
     channels = spectrum.magnitudes[:, peaks].argmax(axis=0)
     sweeps = spectrum.sweeps_hz_s(channels, peaks)
     # A slow sweep is left to the fit, as neighbours bias this estimate. A wild one is no tone.
     sweeps *= abs(sweeps) * segment.duration_s**2 > 3
     sweeps *= (segment.cycles >= LONG_CYCLES) & (abs(sweeps) < MOST_SWEEP * segment.f0**2)
 
-    spacing_hz = max(limits.spacing_hz, RESOLVED_BINS / segment.duration_s)
-    good = clear_of_harmonics(fit, hz, sweeps, limits) & (hz < segment.fs / 2 - spacing_hz)
-    good &= strongest[peaks] > _skirt(fit, channels, hz)
-    taken_hz = tones.hz[tones.is_interharmonic].tolist()
+    good = np.flatnonzero(clear_of_harmonics(fit, hz, sweeps, limits))
+    if not len(good):
+        return None
     chosen: list[int] = []
-    for at in np.flatnonzero(good).tolist():
-        if all(abs(hz[at] - other) >= spacing_hz for other in taken_hz):
-            taken_hz.append(hz[at])
+    for at in good[strongest[peaks[good]] > _skirt(fit, channels[good], hz[good])].tolist():
+        if all(abs(hz[at] - hz[other]) >= spacing_hz for other in chosen):
             chosen.append(at)
     if not (chosen := chosen[:room]):
         return None
