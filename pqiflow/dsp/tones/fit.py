@@ -84,7 +84,7 @@ def fit_tones(segment: Segment, tones: Tones, *, measure_f1: bool = False) -> Fi
         free &= tones.nearest_bins >= RESOLVED_BINS / 2
     free[1] = (measure_f1 or segment.cycles >= SHORT_CYCLES) and terms[1] > 1
     measured = retune(fitted, remainder, noise, terms * free)
-    settled = _is_settled(segment, fitted, measured, terms, noise)
+    settled = _is_settled(remainder, fitted, measured, terms, noise)
     return Fit(segment, extended, remainder, measured, settled)
 
 
@@ -183,20 +183,24 @@ def _terms_among_neighbours(segment: Segment, tones: Tones, terms: Integers) -> 
 
 
 def _is_settled(
-    segment: Segment, fitted: Tones, measured: Tones, terms: Integers, noise: Floats
+    remainder: Remainder, fitted: Tones, measured: Tones, terms: Integers, noise: Floats
 ) -> bool:
     """Tell whether each envelope had terms enough to make up for its carrier's error."""
+    segment = remainder.segment
     drift, bow, twist = 2 * np.pi * abs(measured.phase_terms - fitted.phase_terms)
     nepers = (measured.growth_per_s - fitted.growth_per_s) * fitted.half_s
     # The first terms of the exponential's series that the envelope lacks. Least squares spreads
     # each over the terms that it has, which leaves about 2 / 2**terms of it.
     lacking = np.hypot(drift, nepers) ** terms / _FACTORIALS[terms]
     lacking += (bow + twist) ** _HALF_TERMS[terms] / 2
-    left = np.minimum(lacking * _SPREAD_SHARES[terms], 1) * fitted.sizes
+    # That series soon overstates: no error has left more than the remainder holds.
+    left = np.minimum(lacking * _SPREAD_SHARES[terms] * measured.sizes, 2 * remainder.peak)
     left *= left > (_NOISE_SHARE * noise / segment.scales)[:, None]
     if segment.is_tapered:
         # What a plain harmonic leaves lands in its own band, which measures it but for the ends.
-        harmless = (terms <= 2) & ~fitted.is_interharmonic | (not fitted.has_strong_interharmonics)
-        harmless |= fitted.strengths < FAINT_SHARE
+        harmless = (terms <= 2) & ~fitted.is_interharmonic | (
+            not measured.has_strong_interharmonics
+        )
+        harmless |= measured.strengths < FAINT_SHARE
         left[:, harmless] /= 20
     return bool(left.max() <= _TOLERANCE)

@@ -53,8 +53,11 @@ def retune(tones: Tones, remainder: Remainder, noise: Floats, terms: Integers) -
     """
     segment, free = remainder.segment, np.flatnonzero(terms)
     readings = _READINGS @ tones.envelopes[:, :, free]  # (values and slopes, channels, s, free)
+    envelopes = constant_envelopes(tones.amplitudes)
     if (outrun := _outrun(tones, remainder, terms)) is not None:
-        readings[..., np.searchsorted(free, outrun)] += _band_around(tones, outrun, remainder)
+        missed = _band_around(tones, outrun, remainder)
+        readings[..., np.searchsorted(free, outrun)] += missed
+        envelopes[:, 0, outrun] += missed[0, :, len(_S) // 2]
     products = readings * (readings[0].conj() / (noise * noise)[:, None, None])
     if terms[1]:
         # The voltage sets f1. The current stands in when it is gone, and noise never does.
@@ -65,7 +68,7 @@ def retune(tones: Tones, remainder: Remainder, noise: Floats, terms: Integers) -
     moments = (_MOMENTS @ (energies.real + _LEAST_ENERGY)).T.tolist()
     sums = (_MOMENTS[:3] @ slopes).T.tolist()
 
-    laws, envelopes = tones.laws.copy(), constant_envelopes(tones.amplitudes)
+    laws = tones.laws.copy()
     for at, *measured in zip(free.tolist(), moments, sums, strict=True):
         old = _Law(*laws[:, at].tolist())
         laws[:, at] = new = _corrected(old, segment, int(terms[at]), at == 1, *measured)

@@ -17,7 +17,7 @@ from pqiflow.dsp.tones.model import (
     by_kind,
     fundamental_shares,
 )
-from pqiflow.dsp.tones.review import are_twins, has_gone_astray, review
+from pqiflow.dsp.tones.review import Verdict, are_twins, has_gone_astray, review
 from pqiflow.dsp.tones.search import (
     HARMONIC_FLOOR,
     SearchLimits,
@@ -31,6 +31,8 @@ from pqiflow.frames import Floats
 
 _MOST_FITS = 5  # to bring the carriers to their tones
 _MOST_SEARCHES = 4
+_LOST_SHARE = 0.01  # a line this large in the remainder is worth another search
+_WRONG_FORECAST = 0.7  # of its own size, added to the remainder
 _GRID_SWEEP_CYCLES = 37  # how long a sweep of the grid's frequency is taken to go on
 _SCALE_MEMORY_CYCLES = 150
 _CURRENT_SCALE_SHARE = 0.3  # a load may well fall this far, and still deserve a close look
@@ -95,23 +97,37 @@ class ToneTracker:
         return fit
 
     def _search_and_review(self, fit: Fit, forecast: Tones) -> Fit:
-        segment, waiting = fit.segment, None
+        fit, waiting = self._search(fit)
+        levels = fit.segment.levels if self._known is None else self._levels
+        for is_last in (False, True):
+            if (verdict := review(fit, forecast, self._tracks, levels, self._limits)) is None:
+                break
+            fit = self._apply(fit, verdict)
+            if not is_last and fit.remainder.peak > _LOST_SHARE:
+                fit, waiting = self._search(fit)  # a track that has lost its tone hid it
+        return replace(fit, waiting=waiting) if waiting else fit
+
+    def _search(self, fit: Fit) -> tuple[Fit, Tones | None]:
+        """Return the fit with the tones that it lacked, and the faint ones that can wait."""
         for _ in range(_MOST_SEARCHES):
             missing = missing_tones(fit, self._limits)
             if missing is None or (self._known and _can_wait(fit, missing)):
-                waiting = missing
-                break
-            fit = self._converge(segment, fit.measured.joined(missing))
-        for _ in range(2):
-            levels = segment.levels if self._known is None else self._levels
-            if (verdict := review(fit, forecast, self._tracks, levels, self._limits)) is None:
-                break
-            keep, hold = verdict
-            if not len(hold.hz) and _can_wait(fit, fit.measured.take(~keep)):
-                fit = without(fit, ~keep)
-                break
-            fit = self._converge(segment, fit.measured.take(keep).joined(hold))
-        return replace(fit, waiting=waiting) if waiting else fit
+                return fit, missing
+            fit = self._converge(fit.segment, fit.measured.joined(missing))
+        return fit, None
+
+    def _apply(self, fit: Fit, verdict: Verdict) -> Fit:
+        """Return the fit without the tones that are gone, and with the forecasts that stand in."""
+        keep, hold = verdict
+        if len(hold.hz):
+            held = self._converge(fit.segment, fit.measured.take(keep).joined(hold))
+            # A forecast of a tone that is elsewhere would leave all of itself in the remainder.
+            before, after = fit.remainder.misfit.max(), held.remainder.misfit.max()
+            if after**2 - before**2 < (_WRONG_FORECAST * hold.strengths.max()) ** 2:
+                return held
+        elif _can_wait(fit, fit.measured.take(~keep)):
+            return without(fit, ~keep)
+        return self._converge(fit.segment, fit.measured.take(keep))
 
     def accept(self, fit: Fit) -> Fit:
         """Take a fit that holds no step as the basis of the next forecast, and name its tones."""
