@@ -7,6 +7,7 @@ from typing import ClassVar
 import numpy as np
 
 from pqiflow.dsp.tones.fit import Fit
+from pqiflow.dsp.tones.model import channel_rms
 from pqiflow.dsp.tones.transitions import Transition
 from pqiflow.dsp.unit_phasors import unit_phasors
 from pqiflow.dsp.wavelets.bands import Bands
@@ -55,13 +56,7 @@ class Hilbert(Node, name="hilbert"):
                 [values, others[:, :, : len(listed)]], axis=2, dtype=np.complex64
             )
         quality = np.full(len(time), Quality.UNRESOLVED if frame._unresolved else 0, dtype=np.int8)
-        edges_s = frame._cuts_s
-        if not fit.leaves_under(_STEADY_MISFIT):  # beyond its ends, a change is not known
-            edges_s += (
-                fit.tones.middle_s - fit.tones.half_s,
-                fit.tones.middle_s + fit.tones.half_s,
-            )
-        for cut_s in edges_s:
+        for cut_s in (*frame._cuts_s, *_changing_ends_s(fit)):
             quality[abs(time - cut_s) < 1 / supply.f0] = Quality.NEAR_STEP
         tones = fit.measured.take(listed) if len(listed) else None
         return Phasors(
@@ -97,6 +92,15 @@ class Hilbert(Node, name="hilbert"):
             phasors += analytic_signals(bands, frame._remainder, grid)[:, :, 1]
         phasors *= unit_phasors(-frame.f1 * (time_s - from_s))[:, None]
         return frequency_offset_hz(phasors, step_s, instants.since(from_s), 2 * self.f1_cycles)
+
+
+def _changing_ends_s(fit: Fit) -> Iterator[float]:
+    """Yield the ends of a segment where the tones fit poorly. What lies beyond is not known."""
+    segment, left = fit.segment, fit.remainder.samples
+    half_cycle, is_steady = round(segment.fs / segment.f0 / 2), fit.leaves_under(_STEADY_MISFIT)
+    for side, end in ((-1, left[:, :half_cycle]), (1, left[:, -half_cycle:])):
+        if not is_steady or (channel_rms(end) > _STEADY_MISFIT * segment.scales).any():
+            yield fit.tones.middle_s + side * fit.tones.half_s
 
 
 def _at_step(frame: Decomposition, step: Transition, time: Floats, step_s: float) -> Phasors:

@@ -59,6 +59,18 @@ def test_a_hunting_drive_is_followed(bench, changes):
     assert tones_of(result).track.nunique() == 2 and changes(result).empty
 
 
+@pytest.mark.parametrize("swing_hz", [2, 4])
+@pytest.mark.parametrize("seed", range(6))
+def test_a_tone_that_swings_twice_a_second_is_not_lost(bench, changes, swing_hz, seed):
+    b = bench(1.5)
+    swing = swing_hz / (4 * np.pi) * np.sin(4 * np.pi * b.t + seed)
+    result = feeder(b, tone(8, (70 + 2 * seed) * b.t + swing), seed)
+    rows = result.indices
+    assert p1_error(rows.loc[0.2:1.3]).max() < 0.02
+    assert (p1_error(rows)[rows.quality == 0] < 0.02).all()
+    assert changes(result).empty
+
+
 @pytest.mark.parametrize("growth_per_s", [2.0, -0.8])
 def test_an_oscillation_gives_its_damping(bench, changes, growth_per_s):
     b = bench(1.8, f0=60)
