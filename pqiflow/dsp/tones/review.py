@@ -27,6 +27,7 @@ from pqiflow.frames import Floats
 _CLEAR_OF_NOISE = 4.0  # a tone that is present, over the remainder beside it
 _WELL_KNOWN = 30.0  # one whose forecast can stand in for it, over the remainder when last measured
 _POOR_FIT = 0.03  # the remainder, as a share of the scale
+_MOST_LEFT = 0.2  # of a tone, in the remainder beside it
 _MOST_ENERGY = 1.3  # of the tones, over that of the samples; with more they cancel each other
 _LEAST_SWEEP_RADIANS = 0.05  # over half a segment
 _PLACES = np.linspace(-0.85, 0.85, 8)  # within a segment, where the tones' energy is read
@@ -79,14 +80,20 @@ def review(
 
 
 def has_gone_astray(fit: Fit) -> bool:
-    """Tell a poor fit in which a strong tone grows or sweeps wildly, chasing several others."""
-    tones, segment = fit.measured, fit.segment
+    """Tell whether a strong track stands for several tones, which it hides from the search.
+
+    It then leaves much of itself in the remainder, or it grows or sweeps wildly in a poor fit.
+    """
+    tones, segment, remainder = fit.measured, fit.segment, fit.remainder
+    strong = np.flatnonzero(tones.is_interharmonic & (tones.strengths > FAINT_SHARE))
+    if not len(strong) or segment.cycles < LONG_CYCLES:
+        return False
+    most_left = np.maximum(_MOST_LEFT * tones.strengths[strong], FAINT_SHARE / 2)
+    if remainder.peak > most_left.min() and (remainder.own_share(tones, strong) > most_left).any():
+        return True
     wild = abs(tones.growth_per_s) * tones.half_s > 1
     wild |= abs(tones.sweep_hz_s) > 0.6 * MOST_SWEEP * segment.f0**2
-    wild &= tones.is_interharmonic
-    if not wild.any() or segment.cycles < LONG_CYCLES:
-        return False
-    return bool(tones.strengths[wild].max() > FAINT_SHARE) and not fit.leaves_under(_POOR_FIT)
+    return bool(wild[strong].any()) and not fit.leaves_under(_POOR_FIT)
 
 
 def are_twins(segment: Segment, tones: Tones, within_hz: float) -> Flags:

@@ -95,6 +95,16 @@ def test_forty_tones_at_a_time(bench, changes):
     assert changes(result).empty
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_tones_that_a_short_window_merged_are_parted_again(bench, seed):
+    # The first windows of `low-latency` are too short to tell these tones apart.
+    b, rng = bench(1.2, fs=3200), np.random.default_rng(seed)
+    hz = np.array([50 * h + side for h in (2, 3, 4) for side in (-15, -7.5, 7.5, 15)])
+    waves = tone(3, hz[:, None] * b.t + rng.uniform(size=(len(hz), 1))).sum(0)
+    found = tones_of(feeder(b, waves, graph="low-latency"))
+    assert found.frequency[found.time == found.time.max()].to_numpy() == pytest.approx(hz, abs=0.05)
+
+
 @pytest.mark.parametrize("hz", [51.1, 47.0])
 def test_a_close_tone_is_flagged_until_it_is_resolved(bench, hz):
     b = bench(4.5, fs=3200)
