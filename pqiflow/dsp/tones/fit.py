@@ -198,9 +198,8 @@ def _is_settled(
     left *= left > (_NOISE_SHARE * noise / segment.scales)[:, None]
     if segment.is_tapered:
         # What a plain harmonic leaves lands in its own band, which measures it but for the ends.
-        harmless = (terms <= 2) & ~fitted.is_interharmonic | (
-            not measured.has_strong_interharmonics
-        )
+        harmless = (terms <= 2) & ~fitted.is_interharmonic
+        harmless |= not measured.has_strong_interharmonics
         harmless |= measured.strengths < FAINT_SHARE
         left[:, harmless] /= 20
     return bool(left.max() <= _TOLERANCE)

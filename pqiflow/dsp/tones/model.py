@@ -10,7 +10,6 @@ share. Each channel has its own envelope.
 """
 
 import copy
-import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -46,7 +45,7 @@ class Segment:
         f0: float,
         phases: int,
         start: int = 0,
-        least_scales: tuple[float, float] = (0.0, 0.0),
+        least_scales: Floats | float = 0.0,
         after_step: bool = False,
     ) -> None:
         self.data = np.asarray(data, dtype=np.float32)
@@ -60,12 +59,8 @@ class Segment:
         self.is_tapered = self.cycles >= LONG_CYCLES and not after_step
         self.levels = channel_rms(self.data)
         # A channel is judged against the largest of its kind, so that a dead phase stays silent.
-        u_levels, i_levels = by_kind(self.levels, phases)
-        u_scale = max([*u_levels, least_scales[0]]) or 1.0
-        i_scale = max([*i_levels, least_scales[1]]) or 1.0
-        self.scales = np.array([u_scale] * len(u_levels) + [i_scale] * len(i_levels))
-        # The RMS of all voltages together, and of all currents, as shares of their scales.
-        self.totals = math.hypot(*u_levels) / u_scale, math.hypot(*i_levels) / i_scale
+        scales = np.maximum(largest_of_kind(self.levels, phases), least_scales)
+        self.scales = np.where(scales > 0, scales, 1.0)
 
     def untapered(self) -> "Segment":
         """Return the same segment, to be fitted with equal weight up to its ends."""
@@ -277,8 +272,9 @@ class Tones:
 
 def fundamental_shares(segment: Segment, tones: Tones) -> tuple[float, float]:
     """Return the fundamental's share of the voltages' power, and of the currents'."""
-    (u, i), (u_total, i_total) = by_kind(tones.sizes[:, 1], segment.phases), segment.totals
-    return (math.hypot(*u) / (u_total or 1)) ** 2, (math.hypot(*i) / (i_total or 1)) ** 2
+    first, whole = abs(tones.amplitudes[:, 1]) ** 2 / 2, segment.levels**2
+    u, i = slice(segment.phases), slice(segment.phases, None)
+    return first[u].sum() / (whole[u].sum() or 1), first[i].sum() / (whole[i].sum() or 1)
 
 
 def constant_envelopes(amplitudes: Complexes) -> Complexes:
@@ -298,6 +294,8 @@ def channel_rms(data: Floats) -> Floats:
     return np.sqrt(np.einsum("cn,cn->c", data, data).astype(float) / data.shape[1])
 
 
-def by_kind(values: Floats, phases: int) -> tuple[list[float], list[float]]:
-    """Return the voltages' values and the currents' values."""
-    return values[:phases].tolist(), values[phases:].tolist()
+def largest_of_kind(values: Floats, phases: int) -> Floats:
+    """Return, for each channel, the largest value among the voltages or among the currents."""
+    largest = np.full(len(values), values[:phases].max())
+    largest[phases:] = values[phases:].max(initial=0)
+    return largest

@@ -14,8 +14,8 @@ from pqiflow.dsp.tones.model import (
     SHORT_CYCLES,
     Segment,
     Tones,
-    by_kind,
     fundamental_shares,
+    largest_of_kind,
 )
 from pqiflow.dsp.tones.review import Verdict, are_twins, has_gone_astray, review
 from pqiflow.dsp.tones.search import (
@@ -48,14 +48,13 @@ class ToneTracker:
         self._levels: Floats = np.zeros(0)  # each channel's RMS where the known tones were fitted
         self._tracks = Tracks(limits)
         self._close_tones = CloseTones(limits)
-        self._live_scales: list[tuple[float, float, float]] = []  # until when, voltage, current
+        self._live_scales: list[tuple[float, Floats]] = []  # and until when each counts
         self._seen_until_s = math.inf
 
-    def least_scales(self, time_s: float) -> tuple[float, float]:
+    def least_scales(self, time_s: float) -> Floats | float:
         """Return the live supply's recent level, beside which a dead line's ringing is small."""
         self._live_scales = [entry for entry in self._live_scales if entry[0] > time_s]
-        _, u_scales, i_scales = zip((0.0, 0.0, 0.0), *self._live_scales, strict=True)
-        return max(u_scales), max(i_scales)
+        return np.max([scales for _, scales in self._live_scales], axis=0, initial=0.0)
 
     @property
     def known(self) -> Tones | None:
@@ -147,11 +146,10 @@ class ToneTracker:
         self._known, self._waiting = known, waiting if with_close_tones is None else None
         self._levels = segment.levels
         clean = abs(tones.amplitudes[:, 1]) * (fit.remainder.misfit < 0.3) * 0.5**0.5
-        u_scale, i_scale = (max(kind, default=0.0) for kind in by_kind(clean, segment.phases))
+        scales = largest_of_kind(clean, segment.phases)
         # A fault is over sooner, and its current is no measure of the load.
-        i_scale *= _CURRENT_SCALE_SHARE * (segment.cycles >= LONG_CYCLES)
-        until_s = segment.middle_s + _SCALE_MEMORY_CYCLES / segment.f0
-        self._live_scales.append((until_s, u_scale, i_scale))
+        scales[segment.phases :] *= _CURRENT_SCALE_SHARE * (segment.cycles >= LONG_CYCLES)
+        self._live_scales.append((segment.middle_s + _SCALE_MEMORY_CYCLES / segment.f0, scales))
         return fit
 
     def _converge(self, segment: Segment, tones: Tones) -> Fit:

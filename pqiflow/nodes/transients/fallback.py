@@ -7,6 +7,7 @@ from typing import ClassVar
 import numpy as np
 from numpy.typing import NDArray
 
+from pqiflow.dsp.tones.model import largest_of_kind
 from pqiflow.dsp.tones.one_cycle import one_cycle_phasors, one_cycle_rms
 from pqiflow.frames import Floats
 from pqiflow.node import Node
@@ -56,8 +57,7 @@ class Fallback(Node, name="fallback"):
         rest = np.nan_to_num(frame._rest)
         row_rms = np.sqrt(np.einsum("nck,nck->nc", magnitudes, magnitudes) + rest**2)
         beats = magnitudes[:, :, frame._components.tracks > 0].sum(axis=2)
-        largest, phases = cycle_rms.max(axis=0), frame.supply.phases
-        largest[:phases], largest[phases:] = largest[:phases].max(), largest[phases:].max(initial=0)
+        largest = largest_of_kind(cycle_rms.max(axis=0), frame.supply.phases)
         allowed = self.tolerance / 100 * (cycle_rms + 0.2 * largest) + beats + rest / 2
         # Errors that pass row by row must not add up, or energy would be lost or invented.
         bias = np.sqrt((row_rms**2).mean(axis=0)) - np.sqrt((cycle_rms**2).mean(axis=0))
